@@ -2,35 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agent.config.root import Config
+from agent.core.knowledge import Knowledge as Knowledge
 from agent.core.state import COLUMN, FIELDS, GOOD, state_object
 from agent.units import HOUR
 from models.arrays import Numbers
-from models.bed import Bed
 from models.fleet import Fleet
-
-
-@dataclass(frozen=True)
-class Knowledge:
-    """What is known of one reactor's sludge: the config, improved by what the plant has measured."""
-
-    bed: Bed
-    measured_at: int | None = None
-    """Wall time of the last measured height, in milliseconds."""
-    mismatch: str | None = None
-    """Why `model_mismatch` should stand, as a clause: "the last 3 measured heights lie above the band"."""
-    doubtful: bool = False
-    """A calibration may exist that cannot be read, so results are degraded."""
-
-    def age(self, time: int, confirmed_at: int | None = None) -> float:
-        last = max(self.measured_at or 0, confirmed_at or 0)
-        return max(0, time - last) / 1000 if last else 0.0
 
 
 class Predictor:

@@ -154,7 +154,7 @@ def journal(
     end: Annotated[str | None, typer.Option(metavar="TIME", help="Before this ISO 8601 time.")] = None,
 ) -> None:
     """Show what happened and who did what, the newest first."""
-    from agent.web import wording as say
+    from agent import wording as say
 
     events = options.client.get("journal", reactor=reactor, limit=limit, start=start, end=end)
     if options.as_json:
@@ -177,7 +177,7 @@ def load(
     options: Options, span: Annotated[str, typer.Option(metavar="TIME", help="How far back.")] = "24h"
 ) -> None:
     """Compare the alarm load with the targets of ISA-18.2."""
-    from agent.web import wording as say
+    from agent import wording as say
 
     found = options.client.get("alarms/load", span=span)
     if options.as_json:

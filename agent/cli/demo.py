@@ -43,7 +43,7 @@ def demo(
     import logging
     import tempfile
 
-    from agent.daemon.service import set_up_logging
+    from agent.service import set_up_logging
     from agent.simulator.demo import Options, run_demo
     from agent.simulator.plant import Plant
 

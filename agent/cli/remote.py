@@ -42,7 +42,7 @@ def print_table(headers: Sequence[str], rows: Sequence[Sequence[str]], title: st
 
 
 def print_alarms(alarms: Sequence[Mapping[str, Any]], timezone: str) -> None:
-    from agent.web import wording as say
+    from agent import wording as say
 
     out = console()
     if not alarms:

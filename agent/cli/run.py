@@ -25,7 +25,7 @@ def run(
     warnings.filterwarnings("ignore", "Unable to find acceptable character detection")
 
     from agent.config.load import load_config
-    from agent.daemon.service import serve, set_up_logging
+    from agent.service import serve, set_up_logging
 
     load = partial(load_config, config, live=True)
     set_up_logging(verbose=verbose)

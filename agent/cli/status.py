@@ -39,7 +39,7 @@ def status(
 
 
 def _print_reactors(found: dict[str, Any]) -> None:
-    from agent.web import wording as say
+    from agent import wording as say
 
     headers = ["Reactor", "State", "Bed m", "90% band", "Separator m", "Flow m3/h", "Safe m3/h"]
     rows = [
@@ -72,7 +72,7 @@ def _print_reactors(found: dict[str, Any]) -> None:
 
 
 def _print_signals(signals: list[dict[str, Any]]) -> None:
-    from agent.web import wording as say
+    from agent import wording as say
 
     rows = [
         [s["signal"], say.number(s["value"], unit=s["unit"]), say.age(s), s["quality"], s["reason"] or ""]

@@ -88,7 +88,7 @@ def from_pycnometer(
     density, temperature = weighed(with_both), Liquid().temperature
 
     def settles(millimetres: tuple[float, ...] | np.ndarray) -> np.ndarray:
-        return HOUR * live_settling_velocity(np.array(millimetres) / 1e3, density, temperature)
+        return np.asarray(HOUR * live_settling_velocity(np.array(millimetres) / 1e3, density, temperature))
 
     def panel(axes: "Axes") -> None:
         span = np.linspace(0.1, 4, 100)

@@ -15,15 +15,15 @@ from typing import Any
 import aiohttp
 from rich.live import Live
 
-from agent.cli.common import console
 from agent.config.load import load_config
 from agent.config.root import Config
 from agent.daemon.daemon import Daemon
-from agent.daemon.service import on_signals
 from agent.daemon.supervisor import Supervisor
 from agent.daemon.views import event_object
+from agent.service import on_signals
 from agent.simulator import view
 from agent.simulator.plant import METERS, REACTORS, Plant, place, topic
+from agent.terminal import console
 from agent.web.server import serving
 from drivers.modbus.server import RegisterServer
 

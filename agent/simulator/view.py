@@ -6,8 +6,8 @@ from typing import Any
 from rich.console import Group
 from rich.text import Text
 
-from agent.cli.common import table
 from agent.core.state import Tick
+from agent.terminal import table
 
 BAR = 20
 _STYLES = {"high": "bold red", "medium": "yellow", "low": "cyan"}

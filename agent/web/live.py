@@ -137,7 +137,7 @@ def _urgency(reactor: dict[str, Any]) -> tuple[object, ...]:
 def overview(daemon: Daemon) -> list[dict[str, Any]]:
     """Every reactor with its standing alarms, the worst first."""
     present = {state["reactor"]: state for state in states(daemon)}
-    found = {
+    found: dict[str, dict[str, Any]] = {
         name: reactor(daemon, name, present.get(name)) | {"alarms": []} for name in daemon.config.reactors
     }
     for alarm in daemon.alarms:

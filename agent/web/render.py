@@ -8,7 +8,8 @@ from urllib.parse import quote
 
 from aiohttp import web
 
-from agent.web import drawing, wording
+from agent import wording
+from agent.web import drawing
 
 if TYPE_CHECKING:
     from jinja2 import Environment

@@ -21,8 +21,8 @@ from agent.errors import UsageError
 
 if TYPE_CHECKING:
     from agent.config.root import Config
-    from agent.knowledge.actions import Outcome
-    from agent.knowledge.subject import Subject
+    from agent.knowledge.estimate.result import Outcome
+    from agent.knowledge.records.reactor import Subject
 
 PlotOption = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw it into a .png, .svg or .pdf file.")
@@ -68,8 +68,9 @@ def calibrate(
     from the history.
     """
     from agent.config.load import load_config
-    from agent.knowledge import actions, report
-    from agent.knowledge.subject import Subject
+    from agent.knowledge.estimate import changes
+    from agent.knowledge.records.reactor import Subject
+    from agent.knowledge.wording import report
     from agent.lab.figure import check_target
 
     if sum((file is not None, listing, undo, redo, refit, reset)) > 1:
@@ -88,16 +89,16 @@ def calibrate(
     subject, user, save = Subject.of(plant, reactor), terminal_user(), not dry_run
     notes: list[str] = []
     if file:
-        from agent.knowledge.heights_file import read_heights
+        from agent.knowledge.records.logbook import read_heights
 
         heights, notes = read_heights(subject, file, options, user)
-        outcome = actions.add(subject, heights, save=save)
+        outcome = changes.add(subject, heights, save=save)
     elif undo or redo:
-        outcome = (actions.undo if undo else actions.redo)(subject, entry, user, save=save)
+        outcome = (changes.undo if undo else changes.redo)(subject, entry, user, save=save)
     elif refit or reset:
-        outcome = actions.restart(subject, "refit" if refit else "reset", user, save=save)
+        outcome = changes.restart(subject, "refit" if refit else "reset", user, save=save)
     else:
-        outcome = actions.present(subject)
+        outcome = changes.present(subject)
 
     verb = "undo" if undo else "redo" if redo else "record"
     result = report.calibration_object(subject, outcome, notes)
@@ -107,13 +108,13 @@ def calibrate(
     else:
         _show(subject, outcome, result)
     if plot:
-        from agent.knowledge.plot import plot_calibration
+        from agent.knowledge.wording.plot import plot_calibration
 
         plot_calibration(plot, subject, outcome.after, result["measurements"])
 
 
 def _headline(subject: "Subject", outcome: "Outcome", verb: str, file: Path | None) -> str:
-    from agent.knowledge.wording import describe
+    from agent.knowledge.wording.answer import describe
 
     if outcome.entry is None:
         return f"{subject.name}: {f'{file} holds nothing new' if file else 'the calibration as it stands'}."
@@ -125,7 +126,7 @@ def _headline(subject: "Subject", outcome: "Outcome", verb: str, file: Path | No
 
 
 def _show(subject: "Subject", outcome: "Outcome", result: dict[str, Any]) -> None:
-    from agent.knowledge.status import fitted_range
+    from agent.knowledge.wording.status import fitted_range
 
     out, fit = console(), outcome.after.bed.calibration
     out.print(result["summary"] + "\n")
@@ -173,9 +174,10 @@ def _errors(result: dict[str, Any]) -> str:
 
 
 def _list(plant: "Config", reactor: str | None, as_json: bool) -> None:
-    from agent.knowledge import file, report, status
-    from agent.knowledge.standing import knowledge_of
-    from agent.knowledge.subject import Subject
+    from agent.knowledge.records import file
+    from agent.knowledge.records.counting import knowledge_of
+    from agent.knowledge.records.reactor import Subject
+    from agent.knowledge.wording import report, status
 
     journals = file.read(plant.agent.data_dir, points=True)
     subjects = [Subject.of(plant, name) for name in ([reactor] if reactor else plant.reactors)]

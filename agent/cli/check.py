@@ -8,7 +8,9 @@ def check(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) ->
     from agent import summary
     from agent.config.load import load_config
     from agent.core.predictor import Predictor
-    from agent.knowledge import file, load_knowledge, status
+    from agent.knowledge import load_knowledge
+    from agent.knowledge.records import file
+    from agent.knowledge.wording import status
 
     plant = load_config(config)
     if plant.notify:

@@ -56,8 +56,8 @@ def observe(
     """
     from agent.config.load import load_config
     from agent.knowledge import observation
-    from agent.knowledge.conditions import Given, UnknownFlow
-    from agent.knowledge.subject import Subject
+    from agent.knowledge.records.flows import Given, UnknownFlow
+    from agent.knowledge.records.reactor import Subject
 
     if sum(map(bool, (height, tap, taps, withdrawn, added))) != 1:
         raise UsageError("give exactly one of --height, --tap, --taps, --withdrawn and --added")

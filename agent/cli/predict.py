@@ -71,7 +71,7 @@ def predict(
     from agent.core.predictor import Predictor
     from agent.core.signals import MAX_UPFLOW
     from agent.knowledge import load_knowledge
-    from agent.knowledge.status import in_use
+    from agent.knowledge.wording.status import in_use
 
     plant = load_config(config)
     name = plant.choose_reactor(reactor)

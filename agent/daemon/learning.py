@@ -4,7 +4,7 @@ from agent import knowledge
 from agent.config.root import Config
 from agent.core.predictor import Knowledge
 from agent.errors import WorkError
-from agent.knowledge.file import SLUDGE_FILE
+from agent.knowledge.records.file import SLUDGE_FILE
 from agent.store.store import Store
 
 

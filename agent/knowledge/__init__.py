@@ -4,14 +4,18 @@
 journal stores a new fit of all that counts, so that loading never has to fit.
 """
 
+from pathlib import Path
+
 from agent.config.root import Config
 from agent.core.predictor import Knowledge
 from agent.errors import UsageError, WorkError
-from agent.knowledge import file
-from agent.knowledge.records import Journal
-from agent.knowledge.standing import knowledge_of
+from agent.knowledge.records import file
+from agent.knowledge.records.counting import knowledge_of
+from agent.knowledge.records.journal import Journal
 
 __all__ = ["Knowledge", "load_knowledge", "revision"]
+
+__path__.append(str(Path(__file__).with_name("released")))  # the modules under their earlier names
 
 
 def load_knowledge(config: Config) -> dict[str, Knowledge]:

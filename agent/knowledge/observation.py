@@ -7,11 +7,12 @@ from zoneinfo import ZoneInfo
 
 from agent import units
 from agent.errors import UsageError
-from agent.knowledge import actions, wording
-from agent.knowledge.conditions import Given, complete
-from agent.knowledge.records import CHANGES, OBSERVED, Entry, Kind
-from agent.knowledge.standing import Standing, knowledge_of
-from agent.knowledge.subject import Subject
+from agent.knowledge.estimate import changes
+from agent.knowledge.records.counting import Standing, knowledge_of
+from agent.knowledge.records.flows import Given, complete
+from agent.knowledge.records.journal import CHANGES, OBSERVED, Entry, Kind
+from agent.knowledge.records.reactor import Subject
+from agent.knowledge.wording import answer
 from models import taps
 
 LARGE_WITHDRAWAL = 0.25
@@ -48,22 +49,22 @@ def observe(
     kind, comment = kinds[0], told.get("comment", "")
     if not isinstance(comment, str) or len(comment) > MOST_COMMENT:
         raise UsageError(f"comment: must be text of at most {MOST_COMMENT} characters")
-    time = _time(subject, told["time"]) if "time" in told else actions.now()
+    time = _time(subject, told["time"]) if "time" in told else changes.now()
 
     if kind in OBSERVED:
         height, error, source = _taps(told["taps"]) if kind == "taps" else _height(told)
-        bed = knowledge_of(subject.reactor, actions.journal_of(subject)).bed
+        bed = knowledge_of(subject.reactor, changes.journal_of(subject)).bed
         point, notes = complete(subject, bed, height, error, time, given or Given())
-        entry = actions.new_entry(subject, kind, user, time, comment=comment, source=source, points=(point,))
-        return wording.observation(subject, entry, actions.add(subject, entry, save=save), notes)
+        entry = changes.new_entry(subject, kind, user, time, comment=comment, source=source, points=(point,))
+        return answer.observation(subject, entry, changes.add(subject, entry, save=save), notes)
 
     volume = units.parse_input(kind, told[kind], "volume")
     if not volume:
         raise UsageError(f"{kind}: the volume must be above zero")
     volume = -volume if kind == "withdrawn" else volume
-    entry = actions.new_entry(subject, kind, user, time, comment=comment, volume=volume)
+    entry = changes.new_entry(subject, kind, user, time, comment=comment, volume=volume)
     check = None if force else lambda standing: _check_change(subject, standing, entry)
-    return wording.observation(subject, entry, actions.add(subject, entry, save=save, check=check), [])
+    return answer.observation(subject, entry, changes.add(subject, entry, save=save, check=check), [])
 
 
 def _height(told: Mapping[str, Any]) -> tuple[float, float | None, str]:
@@ -101,9 +102,9 @@ def _time(subject: Subject, text: object) -> int:
 
 
 def checked_time(subject: Subject, time: int) -> int:
-    if time > actions.now() + CLOCK_SLACK:
+    if time > changes.now() + CLOCK_SLACK:
         raise UsageError(
-            f"the time is in the future: it is now {subject.when(actions.now())} in {subject.timezone}"
+            f"the time is in the future: it is now {subject.when(changes.now())} in {subject.timezone}"
         )
     if time < EARLIEST:
         raise UsageError("the time is before the year 2000; check it")

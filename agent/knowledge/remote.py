@@ -12,7 +12,7 @@ from typing import Any
 
 from agent.config.root import Config
 from agent.errors import UsageError, WorkError
-from agent.knowledge.subject import Subject
+from agent.knowledge.records.reactor import Subject
 
 log = logging.getLogger(__name__)
 

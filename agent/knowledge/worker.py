@@ -5,8 +5,8 @@ import pickle
 import sys
 
 from agent.errors import UsageError, WorkError
-from agent.knowledge.conditions import UnknownFlow
 from agent.knowledge.observation import FLAGS, observe
+from agent.knowledge.records.flows import UnknownFlow
 
 
 def main() -> None:

@@ -15,7 +15,7 @@ from pytest import approx
 from agent.errors import UsageError, WorkError
 from agent.knowledge import load_knowledge, remote, revision
 from agent.knowledge.observation import observe
-from agent.knowledge.subject import Subject
+from agent.knowledge.records.reactor import Subject
 from tests.support.agent import AREA, REACTOR, Agent, Meter, plant
 from tests.support.sludge import Site, light_height, liu_height
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.knowledge.recorded import Recorded
+from agent.knowledge.records.history import Recorded
 from agent.store.upkeep import MINUTE
 from agent.units import HOUR, format_duration
 from models import lag

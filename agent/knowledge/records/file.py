@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from agent.errors import WorkError
-from agent.knowledge.records import Entry, Fit, Journal, Kind, Point
+from agent.knowledge.records.journal import Entry, Fit, Journal, Kind, Point
 from agent.store.format import check_header, is_damage, open_for_reading
 from models.fitted import Calibration
 
@@ -75,21 +75,25 @@ def _version(db: sqlite3.Connection) -> int:
     return int(db.execute("PRAGMA user_version").fetchone()[0])
 
 
+def _rows(db: sqlite3.Connection, query: str, *args: object) -> Iterator[Any]:
+    return map(dict, db.execute(query, args))
+
+
 def _journals(db: sqlite3.Connection, with_points: bool) -> dict[str, Journal]:
     points: dict[int, list[Point]] = defaultdict(list)
-    for row in map(dict, db.execute("SELECT * FROM points ORDER BY rowid") if with_points else ()):
+    for row in _rows(db, "SELECT * FROM points ORDER BY rowid") if with_points else ():
         flags = {key: bool(row[key]) for key in ("dated", "u_l_from_flow", "u_g_from_flow")}
         points[row.pop("entry")].append(Point(**row | flags))
     entries: dict[str, list[Entry]] = defaultdict(list)
     next_id = 1
-    for row in map(dict, db.execute("SELECT * FROM entries ORDER BY id")):
+    for row in _rows(db, "SELECT * FROM entries ORDER BY id"):
         reactor, next_id = row.pop("reactor"), row["id"] + 1
         if row["kind"] not in get_args(Kind) or not math.isfinite(row["volume"] + row["time"]):
             raise ValueError(f"entry {row['id']} is damaged")
         entries[reactor].append(Entry(**row | {"basis": _basis(row), "points": tuple(points[row["id"]])}))
     fits = {}
     newest = "SELECT * FROM fits WHERE id IN (SELECT max(id) FROM fits GROUP BY reactor)"
-    for row in map(dict, db.execute(newest)):
+    for row in _rows(db, newest):
         reactor, stored = row.pop("reactor"), row["calibration"]
         calibration = None if stored is None else Calibration.from_dict(json.loads(stored))
         fits[reactor] = Fit(**row | {"basis": _basis(row), "calibration": calibration})
@@ -145,7 +149,7 @@ def _migrate(db: sqlite3.Connection) -> None:
 
 
 def _add_entry(db: sqlite3.Connection, reactor: str, entry: Entry) -> None:
-    row = vars(entry) | {"reactor": reactor, "basis": json.dumps(entry.basis)}
+    row: dict[str, Any] = vars(entry) | {"reactor": reactor, "basis": json.dumps(entry.basis)}
     points = row.pop("points")
     _insert(db, "entries", row)
     for point in points:

@@ -7,7 +7,7 @@ import numpy as np
 from agent import units
 from agent.core.state import COLUMN, FIELDS
 from agent.errors import WorkError
-from agent.knowledge.subject import Subject
+from agent.knowledge.records.reactor import Subject
 from agent.store.format import HISTORY_FILE
 from agent.store.history import READ_ERRORS, Extremes, History
 from agent.store.upkeep import MINUTE

@@ -2,32 +2,20 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal
 
-from agent.core.predictor import Knowledge
 from agent.errors import UsageError, WorkError
-from agent.knowledge import file
-from agent.knowledge.basis import basis_of
-from agent.knowledge.learning import Learnt, learn
-from agent.knowledge.records import Entry, Fit, Journal, Kind
-from agent.knowledge.samples import samples_of
-from agent.knowledge.standing import Standing, knowledge_of
-from agent.knowledge.subject import Subject
+from agent.knowledge.estimate.fit import learn
+from agent.knowledge.estimate.result import Outcome
+from agent.knowledge.records import file
+from agent.knowledge.records.counting import Standing, knowledge_of
+from agent.knowledge.records.heights import samples_of
+from agent.knowledge.records.journal import Entry, Fit, Journal, Kind
+from agent.knowledge.records.reactor import Subject
+from agent.knowledge.records.settings import basis_of
 
 ATTEMPTS = 10
-
-
-@dataclass(frozen=True)
-class Outcome:
-    entry: Entry | None
-    """The entry that was added, undone or restored. None if the journal did not change."""
-    saved: bool
-    before: Knowledge
-    after: Knowledge
-    was: Standing
-    standing: Standing
-    learnt: Learnt
 
 
 def now() -> int:

@@ -7,7 +7,7 @@ from agent.config.reactor import Reactor
 from agent.config.root import Config
 from agent.core.predictor import Knowledge
 from agent.core.state import iso, rounded
-from agent.knowledge.records import Journal
+from agent.knowledge.records.journal import Journal
 from agent.units import HOUR, ZERO_CELSIUS
 from models.fitted import Calibration
 

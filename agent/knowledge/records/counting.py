@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from agent.config.reactor import Reactor
 from agent.core.predictor import Knowledge
-from agent.knowledge.basis import Basis, basis_of, differences, same
-from agent.knowledge.records import CHANGES, MEASURING, Entry, Journal
+from agent.knowledge.records.journal import CHANGES, MEASURING, Entry, Journal
+from agent.knowledge.records.settings import Basis, basis_of, differences, same
 from models.bed import Bed
 
 LEAST_SETTLED = 0.01

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from agent.core.predictor import Knowledge
-from agent.knowledge import actions
-from agent.knowledge.subject import Subject
+from agent.knowledge.estimate import changes
+from agent.knowledge.records.reactor import Subject
 from agent.lab.figure import draw
 from agent.units import HOUR, ZERO_CELSIUS
 from models.fleet import Fleet
@@ -49,7 +49,7 @@ def plot_calibration(path: Path, subject: Subject, known: Knowledge, points: lis
         u_g = float(np.median(column("u_g_m_h") or [0.0]))
         degrees = float(np.median(column("temperature_c") or [reactor.liquid.temperature - ZERO_CELSIUS]))
         u_l = np.linspace(0, 1.3 * max([*column("u_l_m_h"), 0.0]) or 10, 200)
-        age = known.age(actions.now())
+        age = known.age(changes.now())
         plain, fitted = (
             Fleet([each]).evaluate(0, u_l / HOUR, u_g / HOUR, degrees + ZERO_CELSIUS, age=age)
             for each in (replace(bed, calibration=None), bed)

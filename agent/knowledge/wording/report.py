@@ -8,14 +8,14 @@ from typing import Any
 from agent.core.predictor import Knowledge
 from agent.core.state import iso, rounded
 from agent.errors import UsageError
-from agent.knowledge import wording
-from agent.knowledge.actions import Outcome
-from agent.knowledge.learning import Learnt, expected, learn
-from agent.knowledge.records import CHANGES, Entry, Journal
-from agent.knowledge.samples import Sample
-from agent.knowledge.standing import Standing, knowledge_of
-from agent.knowledge.status import fit_object, known_object
-from agent.knowledge.subject import Subject
+from agent.knowledge.estimate.fit import learn
+from agent.knowledge.estimate.result import Learnt, Outcome, expected
+from agent.knowledge.records.counting import Standing, knowledge_of
+from agent.knowledge.records.heights import Sample
+from agent.knowledge.records.journal import CHANGES, Entry, Journal
+from agent.knowledge.records.reactor import Subject
+from agent.knowledge.wording import answer
+from agent.knowledge.wording.status import fit_object, known_object
 from agent.units import HOUR
 from models.band import Z90
 from models.fitted import PARAMETERS, Calibration
@@ -43,7 +43,7 @@ def calibration_object(subject: Subject, outcome: Outcome, notes: list[str]) -> 
             "held_out_error_without_outliers_pct": _mean_error(points, "held_out_m", "used"),
             "uncalibrated_error_pct": _mean_error(points, "uncalibrated_m", "used", "outlier"),
         }
-    said = [*map(wording.sentence, notes), *_doubts(learnt), *wording.consequences(subject, outcome)]
+    said = [*map(answer.sentence, notes), *_doubts(learnt), *answer.consequences(subject, outcome)]
     return result | {"measurements": points, "mismatch": outcome.after.mismatch, "notes": said}
 
 
@@ -79,7 +79,7 @@ def _points(learnt: Learnt) -> Iterator[dict[str, Any]]:
         status = "outlier" if sample in outliers else "waiting" if sample in learnt.held else "used"
         yield {
             "entry": sample.entry.id,
-            **wording.point_object(sample.point),
+            **answer.point_object(sample.point),
             "uncalibrated_m": rounded(before.height),
             "fitted_m": rounded(after.height),
             "held_out_m": rounded(held_out.get(sample, math.nan)),
@@ -117,14 +117,14 @@ def journal_object(subject: Subject, journal: Journal) -> dict[str, Any]:
             "time": iso(entry.time),
             "recorded_at": iso(entry.recorded_at),
             "user": entry.user,
-            "what": wording.describe(entry),
+            "what": answer.describe(entry),
             "source": entry.source or None,
             "comment": entry.comment or None,
             "volume_m3": rounded(entry.volume) if entry.kind in CHANGES else None,
             "status": doubted.get(entry.id) or _status(standing, entry, stale),
             "undone_at": iso(entry.undone_at) if entry.undone_at else None,
             "undone_by": entry.undone_by,
-            "measurements": [wording.point_object(point) for point in entry.points],
+            "measurements": [answer.point_object(point) for point in entry.points],
         }
         for entry in journal.entries
     ]

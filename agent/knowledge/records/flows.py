@@ -11,10 +11,10 @@ from agent.config.reactor import TEMPERATURE_RANGE, Reactor
 from agent.config.signal import Signal
 from agent.core.signals import MAX_UPFLOW
 from agent.errors import UsageError
-from agent.knowledge.recorded import Recorded, recorded_before
-from agent.knowledge.records import Point
-from agent.knowledge.steady import recent_mean, steady_flows
-from agent.knowledge.subject import Subject
+from agent.knowledge.records.bed_lag import recent_mean, steady_flows
+from agent.knowledge.records.history import Recorded, recorded_before
+from agent.knowledge.records.journal import Point
+from agent.knowledge.records.reactor import Subject
 from models.bed import Bed
 from models.calibration.measurements import DEFAULT_ERROR
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from agent.knowledge.basis import Basis
+from agent.knowledge.records.settings import Basis
 from models.fitted import Calibration
 
 Kind = Literal["file", "height", "taps", "withdrawn", "added", "refit", "reset"]

@@ -6,14 +6,14 @@ from datetime import time as time_of_day
 from pathlib import Path
 
 from agent.errors import UsageError
-from agent.knowledge import actions
-from agent.knowledge.conditions import Given, UnknownFlow, complete
+from agent.knowledge.estimate import changes
 from agent.knowledge.observation import checked_time
-from agent.knowledge.records import Entry, Journal, Point
-from agent.knowledge.samples import MOST_POINTS, identity
-from agent.knowledge.standing import Standing, knowledge_of
-from agent.knowledge.status import count
-from agent.knowledge.subject import Subject
+from agent.knowledge.records.counting import Standing, knowledge_of
+from agent.knowledge.records.flows import Given, UnknownFlow, complete
+from agent.knowledge.records.heights import MOST_POINTS, identity
+from agent.knowledge.records.journal import Entry, Journal, Point
+from agent.knowledge.records.reactor import Subject
+from agent.knowledge.wording.status import count
 from agent.tables import Columns, Record, Want, read_columns
 from drivers.tables.options import Options
 from models.bed import Bed
@@ -45,9 +45,9 @@ def read_heights(subject: Subject, path: Path, options: Options, user: str) -> t
     if not table.has_times and not table.units.keys() & {"u_l", "feed"}:
         raise UsageError(f"{path}: there is no column 'time', and no {_COLUMNS['liquid']}")
     rows, notes = _own_rows(subject, path, table)
-    journal = actions.journal_of(subject)
+    journal = changes.journal_of(subject)
     bed = knowledge_of(subject.reactor, journal).bed
-    entry = actions.new_entry(subject, "file", user, source=path.name)
+    entry = changes.new_entry(subject, "file", user, source=path.name)
     points, lines_of = [], defaultdict(list)
     for row in rows:
         try:

@@ -5,12 +5,11 @@ from typing import Any
 
 from agent.core.predictor import Knowledge
 from agent.core.state import iso, rounded
-from agent.knowledge.actions import Outcome
-from agent.knowledge.learning import PUBLISHED, Expected, expected
-from agent.knowledge.records import Entry, Point
-from agent.knowledge.samples import Sample
-from agent.knowledge.status import count
-from agent.knowledge.subject import Subject
+from agent.knowledge.estimate.result import PUBLISHED, Expected, Outcome, expected
+from agent.knowledge.records.heights import Sample
+from agent.knowledge.records.journal import Entry, Point
+from agent.knowledge.records.reactor import Subject
+from agent.knowledge.wording.status import count
 from agent.units import HOUR, ZERO_CELSIUS
 from models.fleet import Fleet
 

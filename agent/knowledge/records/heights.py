@@ -5,8 +5,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 from agent.errors import UsageError
-from agent.knowledge.records import Entry, Point
-from agent.knowledge.standing import Standing
+from agent.knowledge.records.counting import Standing
+from agent.knowledge.records.journal import Entry, Point
 
 MOST_POINTS = 1000
 """A fit takes this many of the newest heights."""

@@ -6,65 +6,21 @@ is taken at once. One that lies below the band, or would end a bed alarm, waits 
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from dataclasses import replace
 
 from agent.core.predictor import Knowledge
-from agent.knowledge.records import OBSERVED, Point
-from agent.knowledge.samples import Sample, samples_of
-from agent.knowledge.standing import Standing
+from agent.knowledge.estimate.result import PUBLISHED, Learnt, expected
+from agent.knowledge.records.counting import Standing
+from agent.knowledge.records.heights import Sample, samples_of
+from agent.knowledge.records.journal import OBSERVED
 from models.bed import Bed
-from models.calibration import Report, calibration_report
-from models.fleet import Fleet
+from models.calibration import calibration_report
 
-PUBLISHED = ("liu2006", "chen2010")
-"""Models that only `bedwatch calibrate` may begin to fit."""
 STRIKES = 3
 """How many heights in a row must leave the band, and how many of the newest are judged one by one."""
 ROWS_THAT_CHECK_EACH_OTHER = 3
 REPEAT = 600_000
 """The same number again within this many milliseconds is a repeated entry and no second measurement."""
-
-
-class Expected(NamedTuple):
-    height: float
-    low: float
-    high: float
-
-    def side(self, point: Point) -> Literal["above", "below"] | None:
-        """Where a measurement lies if it is outside the band by more than its own error."""
-        if point.height - point.error > self.high:
-            return "above"
-        return "below" if point.height + point.error < self.low else None
-
-
-def expected(known: Knowledge, samples: Sequence[Sample]) -> list[Expected]:
-    """What `known` gives for each sample, with the band as wide as at the sample's time."""
-    points = [sample.point for sample in samples]
-    result = Fleet([known.bed]).evaluate(
-        0,
-        [point.u_l for point in points],
-        [point.u_g for point in points],
-        [point.temperature for point in points],
-        age=[abs(point.time - (known.measured_at or point.time)) / 1000 for point in points],
-        settled_scale=[sample.settled_scale for sample in samples],
-    )
-    return list(map(Expected, result.height.tolist(), result.low.tolist(), result.high.tolist()))
-
-
-@dataclass(frozen=True)
-class Learnt:
-    known: Knowledge
-    samples: list[Sample]
-    used: list[Sample]
-    """Those in the fit, in the order of `report`."""
-    held: list[Sample]
-    report: Report | None
-
-    @property
-    def outliers(self) -> list[Sample]:
-        return [self.used[i] for i in self.report.calibration.outliers] if self.report else []
 
 
 def learn(standing: Standing, limit: float) -> Learnt:

@@ -1,0 +1,5 @@
+"""Forwards to `agent.knowledge.records.logbook`."""
+
+from agent.knowledge.records.logbook import read_heights
+
+__all__ = ["read_heights"]

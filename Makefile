@@ -27,10 +27,12 @@ test: .venv/installed-dev
 	$(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)
 
 lint: .venv/installed-dev
+	$(call apt,git)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m tests.compatibility
 
 bench: .venv/installed-dev
 	$(call apt,$(SERVERS) $(BENCH_TOOLS))

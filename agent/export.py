@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from itertools import islice, pairwise
 
-from agent.core.state import COLUMN, FIELDS, NUMBERS, QUALITIES, Layout, SignalInfo, iso
-from agent.replay.result import HEADER, state_cells
+from agent.core.state import COLUMN, FIELDS, QUALITIES, Layout, SignalInfo, iso
+from agent.fields import ADDED_NUMBERS, FIRST_NUMBERS
+from agent.replay.result import HEADER, added_cells, state_cells
 from agent.store.history import FOREVER, Extremes, History
 from drivers.tables.write import CsvWriter
 
@@ -48,7 +49,7 @@ def write_ticks(history: History, writer: CsvWriter, selection: Selection) -> in
         layouts[id(tick.layout)] = tick.layout
         count += 1
     titles = list(_signal_columns(layouts.values(), selection))
-    writer.row([HEADER[0], "local_time", *HEADER[1:], *titles])
+    writer.row([HEADER[0], "local_time", *HEADER[1:], *titles, *ADDED_NUMBERS])
     rows, layout = 0, None
     plans: list[tuple[int, str, list[int]]] = []
     for tick in islice(history.ticks(selection.start, selection.end), count):  # the agent may be adding more
@@ -62,7 +63,8 @@ def write_ticks(history: History, writer: CsvWriter, selection: Selection) -> in
         values = [*tick.values.tolist(), math.nan]
         for row, name, places in plans:
             signals = [writer.numbers([values[i] for i in places])] if places else []
-            writer.line([*times, name, *state_cells(writer, states[row]), *signals])
+            state = states[row]
+            writer.line([*times, name, *state_cells(writer, state), *signals, added_cells(writer, state)])
         rows += len(plans)
     return rows
 
@@ -98,8 +100,9 @@ def write_minutes(history: History, writer: CsvWriter, selection: Selection, rea
     ends = ("_min", "_max")
     writer.row(
         ["time", "local_time", "reactor", "worst_quality"]
-        + [name + end for name in NUMBERS for end in ends]
+        + [name + end for name in FIRST_NUMBERS for end in ends]
         + [_title(signal, end) for signal in signals.values() for end in ends]
+        + [name + end for name in ADDED_NUMBERS for end in ends]
     )
     rows = 0
     for name in names:
@@ -108,7 +111,8 @@ def write_minutes(history: History, writer: CsvWriter, selection: Selection, rea
                 _title(run.layout.signals[i]): n
                 for n, i in enumerate(run.layout.signals_of[name], len(FIELDS))
             }
-            places = [COLUMN[number] for number in NUMBERS] + [own.get(title) for title in signals]
+            places = [COLUMN[number] for number in FIRST_NUMBERS] + [own.get(title) for title in signals]
+            places += [COLUMN[number] for number in ADDED_NUMBERS]
             for time, low, high in zip(run.times.tolist(), run.low.tolist(), run.high.tolist(), strict=True):
                 numbers = [math.nan if i is None else side[i] for i in places for side in (low, high)]
                 quality = QUALITIES[int(high[COLUMN["quality"]])]

@@ -95,6 +95,8 @@ def export(
                     notes.append("Older history is kept only as each minute's extremes: see --minutes.")
     except sqlite3.Error as error:
         raise WorkError(f"the history in {data_dir} cannot be read: {error}") from None
+    if damaged := sorted(history.damaged):
+        notes.append(f"Skipped damaged rows of the store: {len(damaged):,}, such as {damaged[0]}.")
     if not rows:
         notes.append("Nothing was recorded in this period.")
     if rows >= exporting.EXCEL_ROWS:

@@ -89,7 +89,7 @@ class Predictor:
             "washout_fraction": result.washout_fraction,
             "extrapolated": result.extrapolated | (tested < u_l),
         }
-        rows = np.empty((len(index), len(FIELDS)))
+        rows = np.full((len(index), len(FIELDS)), math.nan)
         for name, column in columns.items():
             rows[:, COLUMN[name]] = column
         return rows, result.lag

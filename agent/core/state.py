@@ -13,12 +13,18 @@ from numpy.typing import NDArray
 from agent.alarms.event import Event
 from agent.fields import COLUMN as COLUMN
 from agent.fields import FIELDS as FIELDS
+from agent.fields import FIRST_FIELDS, by_name, full_row
 from agent.fields import NUMBERS as NUMBERS
 from drivers.reading import Reading
 
 QUALITIES = ("good", "degraded", "bad")
 GOOD, DEGRADED, BAD = range(3)
 STATES = ("unfluidized", "fluidized", "transport")
+
+HEALTH = (
+    "uptime_s", "tick_s", "missed_ticks", "backlog_ticks", "dropped",
+    "store_bytes", "memory_bytes", "active_alarms", "agent_faults", "clock_ok",
+)  # fmt: skip
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -52,6 +58,9 @@ class Layout:
     reactors: tuple[str, ...]
     separators: tuple[float, ...]
     signals: tuple[SignalInfo, ...]
+    fields: tuple[str, ...] = field(default=FIELDS, compare=False, repr=False)
+    health: tuple[str, ...] = field(default=HEALTH, compare=False, repr=False)
+    """With `fields`, the columns under which it was stored. A tick in memory has FIELDS and HEALTH."""
 
     @cached_property
     def signals_of(self) -> dict[str, list[int]]:
@@ -79,17 +88,15 @@ class Tick:
     health: tuple[float, ...] = ()
     """The daemon's own figures, named by HEALTH. Empty in a replay."""
 
+    def __post_init__(self) -> None:
+        if self.states.shape[-1] == len(FIRST_FIELDS):
+            self.states = by_name(self.states, FIRST_FIELDS)
+
     def state(self, row: int) -> dict[str, Any]:
         return state_object(self.layout.reactors[row], self.time, self.states[row].tolist())
 
     def all_states(self) -> list[dict[str, Any]]:
         return [self.state(row) for row in range(len(self.states))]
-
-
-HEALTH = (
-    "uptime_s", "tick_s", "missed_ticks", "backlog_ticks", "dropped",
-    "store_bytes", "memory_bytes", "active_alarms", "agent_faults", "clock_ok",
-)  # fmt: skip
 
 
 def iso(time: int) -> str:
@@ -105,7 +112,7 @@ def rounded(value: float) -> float | None:
 
 def state_object(reactor: str, time: int, row: list[float]) -> dict[str, Any]:
     """A row of FIELDS as the state object of JSON, CSV and MQTT."""
-    quality, state, *numbers, extrapolated = row
+    quality, state, *numbers, extrapolated = full_row(row)
     result: dict[str, Any] = {
         "reactor": reactor,
         "time": iso(time),

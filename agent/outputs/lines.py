@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from operator import itemgetter
 
 import numpy as np
@@ -18,7 +18,7 @@ _STATE_FIELDS = [f'state="{name}",state_code={code}' for code, name in enumerate
 _UNKNOWN_STATE = 'state="unknown",state_code=-1'
 
 
-@cache
+@lru_cache(maxsize=256)
 def _numbers(known: int) -> tuple[str, Callable[[list[float]], object]]:
     """The template and the getter for a state whose known columns are the bits of `known`."""
     names = [name for name in NUMBERS if known >> COLUMN[name] & 1]

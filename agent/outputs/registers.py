@@ -1,6 +1,7 @@
 """Serves the results as read-only Modbus registers. docs/data.md has the map."""
 
 import asyncio
+import logging
 import math
 import struct
 from collections import defaultdict
@@ -10,35 +11,50 @@ from typing import Any
 from agent.alarms.event import Event
 from agent.alarms.machine import State
 from agent.config.services import Registers, split_listen
-from agent.core.state import BAD, FIELDS, NUMBERS, Tick
+from agent.core.state import BAD, FIELDS, Tick
+from agent.fields import ADDED_NUMBERS, FIRST_NUMBERS
 from agent.outputs.base import Output
 from drivers.modbus.server import RegisterServer
 
+log = logging.getLogger(__name__)
+
 MAP_VERSION = 1
 FIRST_BLOCK, BLOCK = 100, 50
+SECOND_AREA, SECOND_BLOCK = 51_000, 14
+"""For the numbers that a block has no room for. It lies past the blocks of 1,000 reactors, and its own
+blocks are as large as Modbus's 65,536 addresses then allow."""
 UNKNOWN = 0xFFFF
 ALARM_BITS = (
     "bed_high", "bed_high_high", "washout_near", "washout", "bed_unfluidized", "bed_uncertain",
     "model_mismatch", "signal_fault", "agent_fault", "signal_high", "signal_low",
 )  # fmt: skip
 OTHER_BIT = 15
-_FLOATS = struct.Struct(f">{len(NUMBERS)}f")
-_WORDS = struct.Struct(f">{2 * len(NUMBERS)}H")
 _NOTHING_YET = [float(BAD), *[math.nan] * (len(FIELDS) - 1)]
+_SPARE = [math.nan] * (SECOND_BLOCK // 2 - len(ADDED_NUMBERS))
+
+
+def _words(numbers: Sequence[float]) -> tuple[int, ...]:
+    return struct.unpack(f">{2 * len(numbers)}H", struct.pack(f">{len(numbers)}f", *numbers))
 
 
 class RegistersOutput(Output):
     def __init__(self, config: Registers, reactors: Sequence[str]) -> None:
         self._config, self._reactors = config, config.reactors or list(reactors)
         self._server: RegisterServer | None = None
+        self._blocks_end = FIRST_BLOCK + BLOCK * len(self._reactors)
+        self._second_area = SECOND_AREA if self._blocks_end <= SECOND_AREA else 0
         self._heartbeat = 0
         self._tick: Tick | None = None
         self._alarms: Sequence[dict[str, Any]] = ()
 
     async def run(self) -> None:
-        size = FIRST_BLOCK + BLOCK * len(self._reactors)
+        size, gap = self._blocks_end, range(self._blocks_end, self._second_area)
+        if self._second_area:
+            size = SECOND_AREA + SECOND_BLOCK * len(self._reactors)
+        else:
+            log.warning("The registers of so many reactors leave no room for %s", ", ".join(ADDED_NUMBERS))
         server = self._server = RegisterServer(
-            *split_listen(self._config.listen), {self._config.device: size}
+            *split_listen(self._config.listen), {self._config.device: size}, gap=gap
         )
         self._fill(server)  # before it listens: empty registers would read as good zeros
         async with server:
@@ -64,10 +80,14 @@ class RegistersOutput(Output):
         server.set(
             device, 0, [MAP_VERSION, self._heartbeat, len(self._reactors), bool(active[None]), *seconds]
         )
+        server.set(device, 6, [self._second_area])
         rows = dict(zip(tick.layout.reactors, tick.states.tolist(), strict=True)) if tick else {}
         for block, reactor in enumerate(self._reactors):
             quality, state, *numbers, extrapolated = rows.get(reactor, _NOTHING_YET)
             codes = [UNKNOWN if math.isnan(code) else int(code) for code in (quality, state, extrapolated)]
             start = FIRST_BLOCK + BLOCK * block
             server.set(device, start, [*codes, active[reactor], unacknowledged[reactor]])
-            server.set(device, start + 10, _WORDS.unpack(_FLOATS.pack(*numbers)))
+            server.set(device, start + 10, _words(numbers[: len(FIRST_NUMBERS)]))
+            if self._second_area:
+                added = numbers[len(FIRST_NUMBERS) :] + _SPARE
+                server.set(device, SECOND_AREA + SECOND_BLOCK * block, _words(added))

@@ -2,24 +2,32 @@
 
 A tick is one blob: little-endian float32 for the states row by row, the signal values and the health
 figures, then a byte for each signal's quality, then a CRC-32. A minute of one reactor is float32 too:
-the minima of its FIELDS, signal values and signal qualities, then their maxima.
+the minima of its fields, signal values and signal qualities, then their maxima.
+
+The stored layout names the fields and the health figures. Decoding goes by those names, and gives today's
+FIELDS and HEALTH: what was not stored is unknown.
 """
 
 import hashlib
 import json
 import sqlite3
 import zlib
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agent.alarms.event import Event
-from agent.core.state import FIELDS, HEALTH, Layout, SignalInfo, Tick
+from agent.core.state import FIELDS, HEALTH, QUALITIES, Layout, SignalInfo, Tick
+from agent.fields import by_name
 from agent.store.format import Damaged
+from agent.store.rows import DamagedLayout
 
 FLOAT = np.dtype("<f4")
+_QUALITY_CODES = {np.array(code, FLOAT).tobytes() for code in range(len(QUALITIES))}
 
 
 def load_json(text: str) -> Any:
@@ -29,17 +37,22 @@ def load_json(text: str) -> Any:
         raise Damaged(f"a stored record is not JSON: {error}") from None
 
 
+def _layout_id(body: str) -> int:
+    return int.from_bytes(hashlib.sha256(body.encode()).digest()[:5])
+
+
 def encode_layout(layout: Layout) -> tuple[int, str]:
     """Its id and body. The id is a hash, so that it is known without asking the file."""
     body = json.dumps(asdict(layout) | {"fields": FIELDS, "health": HEALTH})
-    return int.from_bytes(hashlib.sha256(body.encode()).digest()[:5]), body
+    return _layout_id(body), body
 
 
 @lru_cache(maxsize=8)
 def _decode_layout(body: str) -> Layout:
     data = load_json(body)
     signals = tuple(SignalInfo(*signal) for signal in data["signals"])
-    return Layout(data["site"], data["interval"], tuple(data["reactors"]), tuple(data["separators"]), signals)
+    lists = {key: tuple(data[key]) for key in ("reactors", "separators", "fields", "health")}
+    return Layout(data["site"], data["interval"], signals=signals, **lists)
 
 
 class Layouts(dict[int, Layout]):
@@ -50,10 +63,14 @@ class Layouts(dict[int, Layout]):
 
     def __missing__(self, id: int) -> Layout:
         row = self._db.execute("SELECT body FROM layouts WHERE id = ?", (id,)).fetchone()
-        if row is None or int.from_bytes(hashlib.sha256(row[0].encode()).digest()[:5]) != id:
-            raise Damaged(f"layout {id} is missing or changed")
+        if row is None or _layout_id(str(row[0])) != id:
+            raise DamagedLayout(id)
         layout = self[id] = _decode_layout(row[0])
         return layout
+
+    def tick(self, seq: int, time: int, layout: int, data: bytes) -> tuple[int, Tick]:
+        """A row of the ticks, with its number."""
+        return seq, decode_tick(time, self[layout], data)
 
 
 def encode_tick(tick: Tick) -> bytes:
@@ -65,26 +82,50 @@ def encode_tick(tick: Tick) -> bytes:
 def decode_tick(time: int, layout: Layout, data: bytes) -> Tick:
     if not isinstance(data, bytes) or zlib.crc32(data[:-4]).to_bytes(4) != data[-4:]:
         raise Damaged("a stored tick fails its checksum")
-    cells, signals = len(layout.reactors) * len(FIELDS), len(layout.signals)
-    numbers = np.frombuffer(data, FLOAT, (len(data) - 4 - signals) // 4)
+    cells, signals = len(layout.reactors) * len(layout.fields), len(layout.signals)
+    count = (len(data) - 4 - signals) // 4
+    if not 0 <= count - cells - signals <= len(layout.health):
+        raise Damaged("a stored tick does not fit its layout")
+    numbers = np.frombuffer(data, FLOAT, count)
+    health = numbers[cells + signals :]
     return Tick(
         time,
         layout,
-        numbers[:cells].reshape(-1, len(FIELDS)),
+        by_name(numbers[:cells].reshape(-1, len(layout.fields)), layout.fields),
         numbers[cells : cells + signals],
         np.frombuffer(data, np.uint8, signals, numbers.nbytes),
-        health=tuple(numbers[cells + signals :].tolist()),
+        health=tuple(by_name(health, layout.health[: health.size], HEALTH).tolist()) if health.size else (),
     )
+
+
+def encode_minute(layout: Layout, states: NDArray[np.float32], signals: NDArray[np.float32]) -> bytes:
+    """Each has a row of minima and a row of maxima. The minute keeps the fields of its ticks' layout."""
+    return np.hstack([by_name(states, FIELDS, layout.fields), signals], dtype=FLOAT).tobytes()
+
+
+def check_minute(layout: Layout, reactor: str, data: bytes) -> None:
+    own = layout.signals_of.get(reactor)
+    if own is None or len(data) != 8 * (len(layout.fields) + 2 * len(own)):
+        raise Damaged("a stored minute has the wrong size")
+    worst = len(data) // 2 + 4 * layout.fields.index("quality")
+    if data[worst : worst + 4] not in _QUALITY_CODES:
+        raise Damaged("a stored minute has no quality")
+
+
+def decode_minutes(layout: Layout, minutes: Sequence[bytes]) -> NDArray[np.float32]:
+    """By minute, then minima and maxima, then FIELDS and the signals. They have passed `check_minute`."""
+    both, width = np.frombuffer(b"".join(minutes), FLOAT).reshape(len(minutes), 2, -1), len(layout.fields)
+    return np.concatenate([by_name(both[..., :width], layout.fields), both[..., width:]], axis=-1)
 
 
 def tick_bytes(reactors: int, signals: int) -> int:
     """About what one tick takes in the file, with SQLite's overhead."""
-    return round((4 * (reactors * len(FIELDS) + signals + len(HEALTH)) + signals + 30) * 1.12)
+    return round((4 * (reactors * len(FIELDS) + signals + len(HEALTH)) + signals + 35) * 1.12)
 
 
 def minute_bytes(reactors: int, signals: int) -> int:
     """About what one minute takes in the file."""
-    return round((8 * (reactors * len(FIELDS) + 2 * signals) + 30 * reactors + 50) * 1.2)
+    return round((8 * (reactors * len(FIELDS) + 2 * signals) + 35 * reactors + 55) * 1.2)
 
 
 def encode_event(event: Event) -> str:
@@ -97,3 +138,8 @@ def decode_event(body: str) -> Event:
         return Event(**data | {"reactors": tuple(data["reactors"])})
     except (TypeError, KeyError) as error:
         raise Damaged(f"a stored event is incomplete: {error}") from None
+
+
+def numbered_event(seq: int, time: int, tick: int, body: str) -> tuple[int, Event]:
+    """A row of the events, with its number."""
+    return seq, decode_event(body)

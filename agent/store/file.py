@@ -12,8 +12,11 @@ from agent.alarms.event import Event
 from agent.core.state import Layout, Tick
 from agent.store import codec
 from agent.store.format import HISTORY_FILE, HISTORY_MIGRATIONS, check_header, is_damage, open_for_writing
+from agent.store.rows import Rows, append, put
 
 PRELOADED_EVENTS = 1000
+_TICKS_TRIED = 1000
+"""How far back a start looks for a sound tick."""
 _SUFFIXES = ("", "-wal", "-shm")
 
 
@@ -25,6 +28,10 @@ class Contents:
     last_tick: int = 0
     newest: Tick | None = None
     events: list[tuple[int, Event]] = field(default_factory=list)
+    first_tick: int = 0
+    last_event: int = 0
+    damaged: set[str] = field(default_factory=set)
+    """The rows that were skipped."""
 
 
 @dataclass
@@ -42,15 +49,15 @@ class Batch:
 def _read(db: sqlite3.Connection) -> Contents:
     if db.execute("PRAGMA user_version").fetchone()[0] == 0:
         return Contents()
-    kept = {key: codec.load_json(value) for key, value in db.execute("SELECT * FROM kept")}
-    last = db.execute("SELECT * FROM ticks ORDER BY seq DESC LIMIT 1").fetchone()
-    tick = last and codec.decode_tick(last[1], codec.Layouts(db)[last[2]], last[3])
-    newest = db.execute(
-        "SELECT seq, body FROM events ORDER BY seq DESC LIMIT ?", (PRELOADED_EVENTS,)
-    ).fetchall()
-    return Contents(
-        kept, last[0] if last else 0, tick, [(seq, codec.decode_event(body)) for seq, body in newest[::-1]]
+    rows, newest = Rows(db), "ORDER BY seq DESC LIMIT ?"
+    kept = dict(rows.decoded("kept", "", decode=lambda key, value: (key, codec.load_json(value))))
+    _, tick = next(rows.decoded("ticks", newest, _TICKS_TRIED, decode=codec.Layouts(db).tick), (0, None))
+    events = list(rows.decoded("events", newest, PRELOADED_EVENTS, decode=codec.numbered_event))
+    first_tick, last_tick, last_event = (
+        db.execute(f"SELECT {end}(seq) FROM {table}").fetchone()[0] or 0
+        for end, table in (("min", "ticks"), ("max", "ticks"), ("max", "events"))
     )
+    return Contents(kept, last_tick, tick, events[::-1], first_tick, last_event, rows.damaged)
 
 
 class HistoryFile:
@@ -113,24 +120,22 @@ class HistoryFile:
             for seq, tick in batch.ticks:
                 if tick.layout is not layout:
                     layout, (layout_id, body) = tick.layout, codec.encode_layout(tick.layout)
-                    db.execute("INSERT OR IGNORE INTO layouts VALUES (?, ?)", (layout_id, body))
-                db.execute(
-                    "REPLACE INTO ticks VALUES (?, ?, ?, ?)",
-                    (seq, tick.time, layout_id, codec.encode_tick(tick)),
-                )
+                    db.execute("REPLACE INTO layouts VALUES (?, ?)", (layout_id, body))
+                put(db, "ticks", seq, tick.time, layout_id, codec.encode_tick(tick))
             for seq, event in batch.events:
-                db.execute(
-                    "REPLACE INTO events VALUES (?, ?, ?, ?)",
-                    (seq, event.time, batch.head, codec.encode_event(event)),
-                )
+                put(db, "events", seq, event.time, batch.head, codec.encode_event(event))
             for key, value in batch.kept.items():
                 if value is None:
                     db.execute("DELETE FROM kept WHERE key = ?", (key,))
                 else:
-                    db.execute("REPLACE INTO kept VALUES (?, ?)", (key, json.dumps(value)))
+                    put(db, "kept", key, json.dumps(value))
             for refused in batch.refused:
-                db.execute("INSERT INTO refused VALUES (NULL, ?, ?, ?)", refused)
+                append(db, "refused", *refused)
         self._layout = layout, layout_id
+
+    def rewrite_layout(self) -> None:
+        """Have the next tick store its layout again, which mends a damaged copy."""
+        self._layout = None, 0
 
     def mark(self, up_to_date: bool) -> None:
         """The mark is a file that is removed, since that works on a full disk."""

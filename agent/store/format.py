@@ -31,6 +31,16 @@ HISTORY_MIGRATIONS = (
         id INTEGER PRIMARY KEY, time INTEGER NOT NULL, line TEXT NOT NULL, reason TEXT NOT NULL);
     CREATE TABLE kept (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
     """,
+    # Format 2 gives each row a checksum, and its layouts may name other fields than the first release had.
+    # That release would misread their ticks, so it has to refuse the file.
+    """
+    ALTER TABLE ticks ADD COLUMN checksum INTEGER;
+    ALTER TABLE spans ADD COLUMN checksum INTEGER;
+    ALTER TABLE minutes ADD COLUMN checksum INTEGER;
+    ALTER TABLE events ADD COLUMN checksum INTEGER;
+    ALTER TABLE refused ADD COLUMN checksum INTEGER;
+    ALTER TABLE kept ADD COLUMN checksum INTEGER;
+    """,
 )
 
 

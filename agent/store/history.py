@@ -3,21 +3,23 @@
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agent.alarms.event import Event
-from agent.core.state import FIELDS, Layout, Tick
+from agent.core.state import Layout, Tick
 from agent.errors import UsageError
-from agent.store.codec import FLOAT, Layouts, decode_event, decode_tick
-from agent.store.format import HISTORY_FILE, HISTORY_MIGRATIONS, Damaged, open_for_reading
+from agent.store.codec import FLOAT, Layouts, check_minute, decode_minutes, numbered_event
+from agent.store.format import HISTORY_FILE, HISTORY_MIGRATIONS, open_for_reading
+from agent.store.rows import Rows
 from agent.store.upkeep import MINUTE, rolled_through
 
 FOREVER = 2**62
+_RANGE = "WHERE seq > ? AND seq <= ? ORDER BY seq"
 
 
 @dataclass(frozen=True)
@@ -35,14 +37,18 @@ class Extremes:
 
 
 class History:
-    """Times are milliseconds, and ranges hold `start` but not `end`. Use it in a `with`."""
+    """Times are milliseconds, and ranges hold `start` but not `end`. Use it in a `with`.
+
+    Every query passes over a damaged row, and names it in `damaged`.
+    """
 
     def __init__(self, data_dir: Path) -> None:
         path = data_dir / HISTORY_FILE
         if not path.exists():
             raise UsageError(f"there is no history in {data_dir}: the agent has not run with this data_dir")
         self._db = open_for_reading(path, HISTORY_MIGRATIONS)
-        self._layouts = Layouts(self._db)
+        self._layouts, self._rows = Layouts(self._db), Rows(self._db)
+        self.damaged = self._rows.damaged
 
     def __enter__(self) -> Self:
         return self
@@ -50,28 +56,28 @@ class History:
     def __exit__(self, *_: object) -> None:
         self._db.close()
 
-    def _rows(self, query: str, *args: object) -> list[Any]:
-        return self._db.execute(query, args).fetchall()
+    def _one(self, query: str, *args: object) -> int:
+        return int(self._db.execute(query, args).fetchone()[0] or 0)
 
     def ticks_by_number(self, after: int, last: int, most: int) -> list[tuple[int, Tick]]:
-        rows = self._rows(
-            "SELECT * FROM ticks WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?", after, last, most
-        )
-        return [(seq, decode_tick(time, self._layouts[layout], data)) for seq, time, layout, data in rows]
+        return list(islice(self._rows.decoded("ticks", _RANGE, after, last, decode=self._layouts.tick), most))
 
     def events_by_number(self, after: int, last: int, most: int) -> list[tuple[int, Event]]:
-        query = "SELECT seq, body FROM events WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?"
-        return [(seq, decode_event(body)) for seq, body in self._rows(query, after, last, most)]
+        return list(islice(self._rows.decoded("events", _RANGE, after, last, decode=numbered_event), most))
+
+    def count_ticks(self, after: int, last: int) -> int:
+        """Damaged ones too."""
+        return self._one(f"SELECT count(*) FROM ticks {_RANGE}", after, last)
 
     def _first_tick(self) -> int:
-        return self._rows("SELECT min(seq) FROM ticks")[0][0] or FOREVER
+        return self._one("SELECT min(seq) FROM ticks") or FOREVER
 
     def ticks(self, start: int = 0, end: int = FOREVER) -> Iterator[Tick]:
         """The ticks still kept at full resolution, in the order of recording, in flat memory."""
-        tail = rolled_through(self._db)
-        query = "SELECT first - 1, last FROM spans WHERE minute BETWEEN ? AND ? AND last BETWEEN ? AND ?"
-        spans = sorted(self._rows(query, start // MINUTE, end // MINUTE, self._first_tick(), tail))
-        for after, last in [*spans, (tail, self._rows("SELECT max(seq) FROM ticks")[0][0] or 0)]:
+        oldest, tail = self._first_tick(), rolled_through(self._db, self.damaged)
+        rows = self._rows.sound("spans", "WHERE minute BETWEEN ? AND ?", start // MINUTE, end // MINUTE)
+        spans = sorted((first - 1, last) for _, _, first, last, _ in rows if oldest <= last <= tail)
+        for after, last in [*spans, (tail, self._one("SELECT max(seq) FROM ticks"))]:
             while found := self.ticks_by_number(after, last, 64):
                 yield from (tick for _, tick in found if start <= tick.time < end)
                 after = found[-1][0]
@@ -80,20 +86,22 @@ class History:
         self, reactor: str, start: int = 0, end: int = FOREVER, *, thinned: bool = False
     ) -> list[Extremes]:
         """Each finished minute's extremes by time; with `thinned`, only of minutes whose ticks are gone."""
-        rows = self._rows(
-            "SELECT layout, minute, data FROM minutes "
+
+        def checked(name: str, minute: int, first: int, layout: int, data: bytes) -> tuple[int, int, bytes]:
+            check_minute(self._layouts[layout], name, data)
+            return layout, minute, data
+
+        rows = self._rows.decoded(
+            "minutes",
             "WHERE reactor = ? AND minute BETWEEN ? AND ? AND first < ? ORDER BY minute, first",
             *(reactor, start // MINUTE, (end - 1) // MINUTE, self._first_tick() if thinned else FOREVER),
+            decode=checked,
         )
         runs = []
         for layout_id, run in groupby(rows, lambda row: row[0]):
             layout = self._layouts[layout_id]
             _, minutes, blobs = zip(*run, strict=True)
-            try:
-                width = len(FIELDS) + 2 * len(layout.signals_of[reactor])
-                both = np.frombuffer(b"".join(blobs), FLOAT).reshape(len(minutes), 2, width)
-            except (ValueError, TypeError, KeyError):
-                raise Damaged("a stored minute has the wrong size") from None
+            both = decode_minutes(layout, blobs)
             runs.append(Extremes(layout, np.array(minutes) * MINUTE, both[:, 0], both[:, 1]))
         return runs
 
@@ -113,18 +121,19 @@ class History:
     def events(self, start: int = 0, end: int = FOREVER, *, newest: int | None = None) -> Iterator[Event]:
         """The journal in the order of recording, or its `newest` entries from the last one back."""
         order = "seq" if newest is None else f"seq DESC LIMIT {int(newest)}"
-        query = f"SELECT body FROM events WHERE time >= ? AND time < ? ORDER BY {order}"
-        return (decode_event(body) for (body,) in self._db.execute(query, (start, end)))
+        clause = f"WHERE time >= ? AND time < ? ORDER BY {order}"
+        return (event for _, event in self._rows.decoded("events", clause, start, end, decode=numbered_event))
 
     def first_time(self) -> int | None:
         """When the history begins."""
-        rows = self._rows("SELECT minute * ? FROM spans ORDER BY id LIMIT 1", MINUTE)
-        rows = rows or self._rows("SELECT time FROM ticks ORDER BY seq LIMIT 1")
-        return rows[0][0] if rows else None
+        if span := self._rows.first("spans", "ORDER BY id"):
+            return int(span[1] * MINUTE)
+        tick = self._rows.first("ticks", "ORDER BY seq")
+        return int(tick[1]) if tick else None
 
     def refused(self, newest: int = 100) -> list[tuple[int, str, str]]:
         """Time, line and reason of what InfluxDB refused for good."""
-        return self._rows("SELECT time, line, reason FROM refused ORDER BY id DESC LIMIT ?", newest)
+        return [row[1:] for row in self._rows.sound("refused", "ORDER BY id DESC LIMIT ?", newest)]
 
 
 READ_ERRORS = (sqlite3.Error, OSError, UsageError)

@@ -43,6 +43,8 @@ LEDGER_EVERY = 10.0
 LOW_DISK = 50e6
 NOTICE = 3600.0
 """How long a past loss stands as a fault."""
+DAMAGED_KEPT = 1000
+"""So many damaged rows are remembered by name, so that each is counted once."""
 
 
 class Store:
@@ -64,8 +66,7 @@ class Store:
         # After a spell on a full disk, a saved cursor can be ahead of the saved rows.
         self.ticks: Log[Tick] = Log(max(contents.last_tick, self.ledger.cursor if self.ledger else 0))
         cursors = [value for key, value in self.kept.items() if key.startswith("cursor:")]
-        last_event = contents.events[-1][0] if contents.events else 0
-        self.events = Log(max([last_event, *cursors]), contents.events)
+        self.events = Log(max([contents.last_event, *cursors]), contents.events)
         self.size = self._file.size()
         self._dirty: set[str] = set()
         self._refused: deque[tuple[int, str, str]] = deque(maxlen=1000)
@@ -77,6 +78,10 @@ class Store:
         self._low_disk: str | None = None
         self._damage: BaseException | None = None
         self._upkeep_due = self._ledger_due = self._written = 0.0
+        self._owed_after: int | None = None
+        """Where a ledger begins that replaces a damaged one."""
+        self._losses_counted_through = 0
+        self._make_up_for(contents)
 
     def _load(self) -> Contents:
         try:
@@ -86,6 +91,28 @@ class Store:
                 raise WorkError(f"cannot open the store {self._file.path}: {error}") from None
             self._note_damage(error, self._file.set_aside())
             return Contents()
+
+    def _make_up_for(self, contents: Contents) -> None:
+        """A damaged row may have held an alarm or what an output is owed: better told twice than never."""
+        keys = {row.removeprefix("kept ") for row in contents.damaged if row.startswith("kept ")}
+        self._dirty |= keys
+        if keys and self.ledger is None:
+            self._owed_after = max(0, contents.first_tick - 1)
+        if any(row.startswith("events ") for row in self._note_rows(contents.damaged)) or keys:
+            self.was_up_to_date = False
+
+    def _note_rows(self, damaged: set[str]) -> list[str]:
+        """Count the damaged rows that were not known, and return them."""
+        known = self.kept.get("damaged", [])
+        if any(row.startswith("layouts ") for row in damaged):
+            self._file.rewrite_layout()
+        if new := sorted(damaged.difference(known)):
+            self.keep({"damaged": (names := [*known, *new][:DAMAGED_KEPT])})
+            count = f"{len(names)}{' or more' if len(names) == DAMAGED_KEPT else ''}"
+            text = f"the store has damaged rows, which are skipped ({count} in all; the latest is {new[-1]})."
+            log.error("%s", text[0].upper() + text[1:])
+            self._notices["damaged_rows"] = time.monotonic(), f"{text} Check the disk."
+        return new
 
     # Writing
 
@@ -100,7 +127,8 @@ class Store:
 
     def owe_ticks(self, wanted: bool) -> None:
         """Begin, from the next tick on, or end the account of what InfluxDB is owed."""
-        self.ledger = (self.ledger or Ledger(self.ticks.last)) if wanted else None
+        after, self._owed_after = self.ticks.last if self._owed_after is None else self._owed_after, None
+        self.ledger = (self.ledger or Ledger(after)) if wanted else None
         self._keep_ledger()
 
     def _keep_ledger(self) -> None:
@@ -200,6 +228,7 @@ class Store:
             gone, self._lock = self._lock, lock(self.data_dir)
             gone.close()
         self._damage = None
+        self.keep({"damaged": None})
         self._dirty |= self.kept.keys()
         # What is still in memory goes into the new file.
         self.events.saved, self.ticks.saved = 0, self.ticks.last - len(self.ticks.items)
@@ -234,6 +263,8 @@ class Store:
         if self.ledger and self.size > upkeep.FILL * self.limits.max_size:
             delivered = self.ledger.delivered_through()
 
+        damaged: set[str] = set()
+
         def work() -> upkeep.Outcome:
             if self._file.vanished():
                 raise Damaged("it was deleted or replaced while in use")
@@ -241,7 +272,7 @@ class Store:
             low = f"only {free / 1e6:.0f} MB are free on the disk of {self.data_dir}. Free some space."
             self._low_disk = low if free < LOW_DISK else None
             return upkeep.run(
-                self._file.connection(), self.limits, tick.layout.interval, tick.time, delivered
+                self._file.connection(), self.limits, tick.layout.interval, tick.time, delivered, damaged
             )
 
         try:
@@ -251,6 +282,7 @@ class Store:
             self._upkeep_problem = None if is_damage(error) else str(error)
             return
         self._upkeep_problem = None
+        self._note_rows(damaged)
         owed = self.ledger.strike(outcome.removed_through) if self.ledger else 0
         self._count_dropped(owed, "InfluxDB has been away for longer than store.max_size holds")
         self._count_dropped(outcome.minutes_dropped, "store.max_size does not hold store.retention")
@@ -276,17 +308,19 @@ class Store:
     async def read(self, query: Callable[[History], T]) -> T:
         """Run a query on a thread and a connection of its own. It may raise READ_ERRORS."""
 
-        def work() -> T:
+        def work() -> tuple[T, set[str]]:
             with History(self.data_dir) as history:
-                return query(history)
+                return query(history), history.damaged
 
         before = self._notices.get("store_damaged")
         try:
-            return await asyncio.to_thread(work)
+            result, damaged = await asyncio.to_thread(work)
         except READ_ERRORS as error:
             if is_damage(error) and before == self._notices.get("store_damaged") and not self._problem:
                 self._damage = error
             raise
+        self._note_rows(damaged)
+        return result
 
     async def _series(
         self, series: Log[T], stored: Callable[[History, int, int, int], list[tuple[int, T]]], *span: int
@@ -300,8 +334,25 @@ class Store:
         return recent
 
     async def ticks_after(self, after: int, last: int, most: int) -> list[tuple[int, Tick]]:
-        """Up to `most` ticks numbered after `after` and through `last`, passing over dropped ones."""
-        return await self._series(self.ticks, History.ticks_by_number, after, last, most)
+        """Up to `most` ticks numbered after `after` and through `last`, passing over dropped ones.
+
+        A damaged one is passed over too, and counts as dropped: the output that is owed it never gets it.
+        """
+        lost, through = 0, self._losses_counted_through
+
+        def stored(history: History, after: int, last: int, most: int) -> list[tuple[int, Tick]]:
+            nonlocal lost, through
+            found = history.ticks_by_number(after, last, most)
+            if history.damaged:
+                since, until = max(after, through), found[-1][0] if len(found) == most else last
+                lost = history.count_ticks(since, until) - sum(seq > since for seq, _ in found)
+                through = max(through, until)
+            return found
+
+        ticks = await self._series(self.ticks, stored, after, last, most)
+        self._losses_counted_through = through
+        self._count_dropped(max(0, lost), "ticks that were still owed are damaged")
+        return ticks
 
     async def events_after(self, after: int, most: int) -> list[tuple[int, Event]]:
         return await self._series(self.events, History.events_by_number, after, self.events.head, most)

@@ -1,19 +1,25 @@
 """Thins old history and holds the store under its cap. Runs on the store's thread."""
 
 import sqlite3
-from itertools import groupby
+from collections.abc import Iterable
+from itertools import groupby, islice
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agent.config.services import Storage
-from agent.store.codec import FLOAT, Layouts, decode_tick
+from agent.core.state import FIELDS, Tick
+from agent.store.codec import FLOAT, Layouts, encode_minute
+from agent.store.format import Damaged
+from agent.store.rows import Rows, append, put
 
 MINUTE = 60_000
 FILL = 0.85
 """The share of the cap for data. The rest is for the write-ahead log and for what comes between two runs."""
 ROUNDS = 200
 """Bounds one run, so that a commit never waits long behind it."""
+TICKS_A_RUN = 20_000
 REFUSED_KEPT = 10_000
 
 
@@ -33,68 +39,97 @@ def _used(db: sqlite3.Connection) -> int:
     return (_one(db, "PRAGMA page_count") - _one(db, "PRAGMA freelist_count")) * _one(db, "PRAGMA page_size")
 
 
-def rolled_through(db: sqlite3.Connection) -> int:
-    return _one(db, "SELECT last FROM spans ORDER BY id DESC LIMIT 1")
+def rolled_through(db: sqlite3.Connection, damaged: set[str] | None = None) -> int:
+    span = Rows(db, damaged).first("spans", "ORDER BY id DESC")
+    return int(span[3]) if span else 0
 
 
-def roll_up(db: sqlite3.Connection, *, everything: bool = False) -> None:
+def _extremes(ticks: Iterable[tuple[int, Tick]]) -> tuple[int, NDArray[np.float32]]:
+    """The number of the last tick, and the lowest and highest of all states, values and qualities."""
+    last, low, high = 0, np.full(1, np.nan, FLOAT), np.full(1, np.nan, FLOAT)
+    for seq, tick in ticks:
+        flat = np.concatenate([tick.states.ravel(), tick.values, tick.qualities], dtype=FLOAT)
+        last, low, high = seq, np.fmin(low, flat), np.fmax(high, flat)
+    return last, np.array([low, high])
+
+
+def roll_up(db: sqlite3.Connection, *, everything: bool = False, damaged: set[str] | None = None) -> None:
     """Keep the extremes of each finished minute, which outlive its ticks."""
-    layouts, after = Layouts(db), rolled_through(db)
-    heads = db.execute("SELECT seq, time, layout FROM ticks WHERE seq > ? LIMIT 20000", (after,)).fetchall()
-    groups = [(key, list(rows)) for key, rows in groupby(heads, lambda row: (row[1] // MINUTE, row[2]))]
-    for (minute, layout_id), rows in groups if everything else groups[:-1]:
-        layout, first, last = layouts[layout_id], rows[0][0], rows[-1][0]
-        low = high = None
-        for (data,) in db.execute("SELECT data FROM ticks WHERE seq BETWEEN ? AND ?", (first, last)):
-            tick = decode_tick(0, layout, data)
-            flat = np.concatenate([tick.states.ravel(), tick.values, tick.qualities], dtype=FLOAT)
-            low, high = (
-                (flat, flat) if low is None or high is None else (np.fmin(low, flat), np.fmax(high, flat))
-            )
-        both, width, count = np.array([low, high]), tick.states.shape[1], len(layout.signals)
+    layouts, after = Layouts(db), rolled_through(db, damaged)
+
+    def placed(seq: int, time: int, layout: int, data: bytes) -> tuple[tuple[int, int], tuple[int, Tick]]:
+        return (time // MINUTE, layout), layouts.tick(seq, time, layout, data)
+
+    def keep(minute: int, layout_id: int, last: int, both: NDArray[np.float32]) -> None:
+        nonlocal after
+        layout, first = layouts[layout_id], _one(db, "SELECT min(seq) FROM ticks WHERE seq > ?", after)
+        cells = len(layout.reactors) * len(FIELDS)
+        states, signals = both[:, :cells].reshape(2, -1, len(FIELDS)), both[:, cells:].reshape(2, 2, -1)
         for row, reactor in enumerate(layout.reactors):
-            values = [tick.states.size + i for i in layout.signals_of[reactor]]
-            columns = [*range(row * width, (row + 1) * width), *values, *(i + count for i in values)]
-            data = both[:, columns].tobytes()
-            db.execute(
-                "REPLACE INTO minutes VALUES (?, ?, ?, ?, ?)", (reactor, minute, first, layout_id, data)
-            )
-        db.execute("INSERT INTO spans VALUES (NULL, ?, ?, ?, ?)", (minute, first, last, layout_id))
+            own = signals[:, :, layout.signals_of[reactor]].reshape(2, -1)
+            put(db, "minutes", reactor, minute, first, layout_id, encode_minute(layout, states[:, row], own))
+        append(db, "spans", minute, first, last, layout_id)
+        after = last
+
+    ticks = Rows(db, damaged).decoded("ticks", "WHERE seq > ? ORDER BY seq", after, decode=placed)
+    unfinished = None
+    for (minute, layout_id), run in groupby(islice(ticks, TICKS_A_RUN), lambda pair: pair[0]):
+        if unfinished:
+            keep(*unfinished)
+        unfinished = minute, layout_id, *_extremes(numbered for _, numbered in run)
+    if unfinished and everything:
+        keep(*unfinished)
 
 
-def _expired_through(db: sqlite3.Connection, keep: float, interval: float, time: int) -> int:
+def _expired_through(rows: Rows, keep: float, interval: float, time: int) -> int:
     """The last tick that is older than `keep` both by the clock and by the amount recorded since.
 
     A clock that has jumped years ahead therefore expires nothing.
     """
-    newest = _one(db, "SELECT max(id) FROM spans")
-    query = "SELECT last FROM spans WHERE id <= ? AND minute NOT BETWEEN ? AND ? ORDER BY id DESC LIMIT 1"
-    return _one(db, query, newest - keep / max(60, interval), (time - keep * 1000) // MINUTE, time // MINUTE)
+    newest = _one(rows.db, "SELECT max(id) FROM spans")
+    span = rows.first(
+        "spans",
+        "WHERE id <= ? AND minute NOT BETWEEN ? AND ? ORDER BY id DESC",
+        *(newest - keep / max(60, interval), (time - keep * 1000) // MINUTE, time // MINUTE),
+    )
+    return int(span[3]) if span else 0
 
 
-def _remove_minutes(db: sqlite3.Connection, through: int, most: int) -> int:
+def _reactors(db: sqlite3.Connection, layouts: Layouts, layout: int) -> Iterable[str]:
+    try:
+        return layouts[layout].reactors
+    except Damaged:
+        return [name for (name,) in db.execute("SELECT DISTINCT reactor FROM minutes")]
+
+
+def _remove_minutes(rows: Rows, through: int, most: int) -> int:
     """Remove the oldest minutes and their part of the journal. The newest span marks what is rolled up."""
-    layouts, removed = Layouts(db), 0
-    oldest = db.execute("SELECT * FROM spans ORDER BY id LIMIT ?", (most + 1,)).fetchall()[:-1]
-    for id, minute, first, last, layout in oldest:
+    db, layouts, removed = rows.db, Layouts(rows.db), 0
+    for id, minute, first, last, layout in list(islice(rows.sound("spans", "ORDER BY id"), most + 1))[:-1]:
         if last > through:
             break
-        keys = [(reactor, minute, first) for reactor in layouts[layout].reactors]
+        keys = [(reactor, minute, first) for reactor in _reactors(db, layouts, layout)]
         db.executemany("DELETE FROM minutes WHERE reactor = ? AND minute = ? AND first = ?", keys)
-        db.execute("DELETE FROM spans WHERE id = ?", (id,))
-        kept_from = _one(db, "SELECT seq FROM events WHERE tick > ? ORDER BY seq LIMIT 1", last)
-        db.execute(
-            "DELETE FROM events WHERE seq < coalesce(nullif(?, 0), (SELECT max(seq) FROM events))",
-            (kept_from,),
-        )
+        db.execute("DELETE FROM spans WHERE id <= ?", (id,))
+        kept = rows.first("events", "WHERE tick > ? ORDER BY seq", last)
+        kept_from = kept[0] if kept else _one(db, "SELECT max(seq) FROM events")
+        db.execute("DELETE FROM events WHERE seq < ?", (kept_from,))
         removed += 1
     return removed
 
 
-def run(db: sqlite3.Connection, limits: Storage, interval: float, time: int, delivered: int) -> Outcome:
-    """`delivered` is the tick up to which no output is owed anything."""
+def run(
+    db: sqlite3.Connection,
+    limits: Storage,
+    interval: float,
+    time: int,
+    delivered: int,
+    damaged: set[str] | None = None,
+) -> Outcome:
+    """`delivered` is the tick up to which no output is owed anything. `damaged` gains the rows skipped."""
+    rows = Rows(db, damaged)
     with db:
-        roll_up(db)
+        roll_up(db, damaged=damaged)
         head = _one(db, "SELECT max(seq) FROM ticks")
         size = _one(db, "SELECT length(data) + 30 FROM ticks WHERE seq = ?", head) or 1
         chunk = max(1, int(min(limits.max_size / 100, 4e6) // size))
@@ -105,9 +140,9 @@ def run(db: sqlite3.Connection, limits: Storage, interval: float, time: int, del
             db.execute("DELETE FROM ticks WHERE seq <= ?", (through,))
             return max(gone, through)
 
-        expired = _expired_through(db, min(limits.full_resolution, limits.retention), interval, time)
+        expired = _expired_through(rows, min(limits.full_resolution, limits.retention), interval, time)
         gone = remove_ticks(min(expired, delivered, gone + 10 * chunk))
-        _remove_minutes(db, min(_expired_through(db, limits.retention, interval, time), gone), 60)
+        _remove_minutes(rows, min(_expired_through(rows, limits.retention, interval, time), gone), 60)
         db.execute(
             "DELETE FROM refused WHERE id <= (SELECT max(id) FROM refused) - ?", (_refused_kept(limits),)
         )
@@ -117,13 +152,13 @@ def run(db: sqlite3.Connection, limits: Storage, interval: float, time: int, del
             if (used := _used(db)) <= FILL * limits.max_size:
                 break
             if rolled_through(db) < gone + chunk:
-                roll_up(db, everything=True)
+                roll_up(db, everything=True, damaged=damaged)
             # First go ticks that are only detail, down to a tenth of the file. Then old minutes or owed
             # ticks, whichever take more room.
             ticks_share = (head - gone) * size / used
             if gone < min(delivered, head - 1) and ticks_share > 0.1:
                 gone = remove_ticks(min(delivered, gone + chunk))
-            elif ticks_share < 0.5 and (removed := _remove_minutes(db, gone, max(1, chunk // 4))):
+            elif ticks_share < 0.5 and (removed := _remove_minutes(rows, gone, max(1, chunk // 4))):
                 dropped += removed
             elif gone < head - 1:
                 gone = remove_ticks(gone + chunk)

@@ -8,20 +8,29 @@ from typing import Self, cast
 MAX_CLIENTS = 128
 """One more closes the one that has been idle longest, so that half-open sockets cannot lock a PLC out."""
 
+_THE_SERVER = (0, 255)
+"""The Modbus TCP implementation guide has a client send one of these to a server that is not a gateway."""
 _HEAD = struct.Struct(">HHH")
 _READ = struct.Struct(">BBHH")
 _ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE, _NO_SUCH_DEVICE = 1, 2, 3, 11
 
 
 class RegisterServer:
-    """Serves addresses 0 to count - 1 of each device, as holding and as input registers. They start at 0."""
+    """Serves addresses 0 to count - 1 of each device, as holding and as input registers. They start at 0.
 
-    def __init__(self, host: str, port: int, registers: Mapping[int, int]) -> None:
+    The addresses in `gap` are refused, like those past the end. A server of one device also answers to the
+    unit ids that stand for the server itself.
+    """
+
+    def __init__(self, host: str, port: int, registers: Mapping[int, int], *, gap: range = range(0)) -> None:
         for device, count in registers.items():
             if not (0 <= device <= 255 and 0 <= count <= 65536):
                 raise ValueError(f"device {device} with {count} registers does not fit Modbus")
-        self.host, self.port = host, port
+        self.host, self.port, self._gap = host, port, gap
         self._memory = {device: bytearray(2 * count) for device, count in registers.items()}
+        if len(registers) == 1:
+            (memory,) = self._memory.values()
+            self._memory |= dict.fromkeys(_THE_SERVER, memory)
         self._clients: dict[asyncio.Transport, None] = {}  # the one idle longest comes first
         self._server: asyncio.Server | None = None
 
@@ -59,7 +68,8 @@ class RegisterServer:
             code = _ILLEGAL_VALUE
         else:
             _, _, address, count = _READ.unpack(request)
-            if 1 <= count <= 125 and 2 * (address + count) <= len(memory):
+            in_gap = max(address, self._gap.start) < min(address + count, self._gap.stop)
+            if 1 <= count <= 125 and 2 * (address + count) <= len(memory) and not in_gap:
                 return bytes([device, function, 2 * count]) + memory[2 * address : 2 * (address + count)]
             code = _ILLEGAL_ADDRESS if 1 <= count <= 125 else _ILLEGAL_VALUE
         return bytes([device, function | 0x80, code])

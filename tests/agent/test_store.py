@@ -2,16 +2,15 @@
 
 import json
 import sqlite3
-from contextlib import asynccontextmanager, closing
+from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from pytest import approx
 
 from agent.config.services import Storage
-from agent.core.state import COLUMN, HEALTH
+from agent.core.state import COLUMN
 from agent.errors import UsageError, WorkError
 from agent.store import store as store_module
 from agent.store.backup import back_up
@@ -21,28 +20,9 @@ from agent.store.ledger import Ledger
 from agent.store.store import Store
 from tests.support.agent import AREA, CALM, HIGH
 from tests.support.core import START, Rig
+from tests.support.store import fill, opened, sample, ticks
 
 DAY = 86_400_000
-
-
-@asynccontextmanager
-async def opened(folder, **limits):
-    store = Store(folder, Storage.model_validate(limits))
-    try:
-        yield store
-    finally:
-        await store.close()
-
-
-def ticks(count, feed=CALM, step=1.0):
-    rig = Rig(step=step)
-    rig.run(count * step, feed=feed)
-    return [replace(tick, health=(0.0,) * len(HEALTH)) for tick in rig.ticks]
-
-
-async def fill(store, series):
-    for tick in series:
-        await store.commit(tick, tick.events)
 
 
 @pytest.fixture
@@ -102,10 +82,9 @@ async def test_a_flipped_bit_is_damage_and_not_a_number(tmp_path):
             db.execute(
                 "UPDATE ticks SET data = ? WHERE seq = 2", (data[:30] + bytes([data[30] ^ 1]) + data[31:],)
             )
-        with pytest.raises(sqlite3.DatabaseError, match="checksum"):
-            await store.ticks_after(0, 20, 99)
+        assert [seq for seq, _ in await store.ticks_after(0, 20, 99)] == [1, *range(3, 21)]
         await fill(store, series[20:])
-        assert store.faults().keys() == {"store_damaged", "dropped"}
+        assert store.faults().keys() == {"damaged_rows", "dropped"}
         assert store.dropped + len(await store.ticks_after(0, 30, 99)) == 30
     async with opened(tmp_path) as store:
         assert store.kept["alarm:x"] == {"state": "shelved"}
@@ -219,9 +198,7 @@ async def test_a_backup_of_a_live_store_opens_as_one(tmp_path):
 
 async def test_format_1_opens_whole(tmp_path):
     """The sample was written by the release that introduced format 1. Never regenerate it."""
-    with closing(sqlite3.connect(tmp_path / "bedwatch.db")) as db:
-        db.executescript((Path(__file__).parent / "samples" / "history-format-1.sql").read_text())
-    async with opened(tmp_path) as store:
+    async with opened(sample(tmp_path, 1)) as store:
         assert store.faults() == {}
         assert store.ledger == Ledger(3, [[0, 1]])
         rig = Rig()

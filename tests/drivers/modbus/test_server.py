@@ -111,3 +111,13 @@ async def test_stopping_closes_the_clients():
 async def test_set_cannot_grow_the_map(server, address):
     with pytest.raises(ValueError, match="has no addresses"):
         server.set(1, address, [1, 2])
+
+
+@pytest.mark.parametrize(
+    ("unit", "reply"), [("ff", "05 ff 03 02 12 67"), ("00", "05 00 03 02 12 67"), ("09", "03 09 83 0b")]
+)
+async def test_a_server_of_one_device_answers_to_the_unit_ids_of_modbus_tcp(unit, reply):
+    async with RegisterServer("127.0.0.1", 0, {7: 10}) as server, client(server) as exchange:
+        server.set(7, 2, [4711])
+        answer = await exchange(f"0001 0000 0006 {unit} 03 0002 0001", 5 + len(reply.split()))
+    assert answer == f"00 01 00 00 00 {reply}"

@@ -96,10 +96,10 @@ def drift(age: Values) -> Array:
     return floats(np.minimum(DRIFT_PER_MONTH * np.sqrt(np.maximum(age, 0) / MONTH), MOST_DRIFT))
 
 
-def interval(height: Array, variants: Array, age: Array) -> tuple[Array, Array]:
+def interval(height: Array, variants: Array, age: Array, widening: Values = 0.0) -> tuple[Array, Array]:
     """The band around `height`, from one row of variants' heights a point. Sorts `variants` in place."""
     variants.sort(axis=1)
-    stale = drift(age)
+    stale = np.hypot(drift(age), widening)
     below = np.hypot(np.maximum(np.log(height / variants[:, _TAIL]), 0), stale)
     above = np.hypot(np.maximum(np.log(variants[:, -1 - _TAIL] / height), 0), stale)
     return height * np.exp(-below), height * np.exp(above)

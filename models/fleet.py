@@ -73,14 +73,17 @@ class Fleet:
         height_limit: Numbers = math.inf,
         velocity_limit: Numbers = math.inf,
         velocity_floor: Numbers = 0.0,
+        drift: Numbers = 0.0,
     ) -> Result:
         """The state of bed `index` at each point. The arguments broadcast to one flat length.
 
-        `age` is the time since the bed was last measured, and widens the band. `settled_scale` multiplies
-        the settled height. The limits bear on `safe_u_l` alone: the height stays below `height_limit`, and
-        u_l + u_g below `velocity_limit` times u_mt and from `velocity_floor` times u_mf.
+        `settled_scale` multiplies the settled height, and `drift`, a 90% half-width of ln(height), widens
+        the band: models.amount.Course gives both. Without a course, `age`, the time since the bed was last
+        measured, widens it by a rule of thumb. The limits bear on `safe_u_l` alone: the height stays below
+        `height_limit`, and u_l + u_g below `velocity_limit` times u_mt and from `velocity_floor` times u_mf.
         """
-        given = (u_l, u_g, temperature, age, settled_scale, height_limit, velocity_limit, velocity_floor)
+        limits = (height_limit, velocity_limit, velocity_floor)
+        given = (u_l, u_g, temperature, age, settled_scale, *limits, drift)
         beds, *inputs = np.broadcast_arrays(np.atleast_1d(np.asarray(index, dtype=np.intp)), *given)
         table = np.array(inputs, dtype=np.float64)
         _check(Points(*table))

@@ -41,6 +41,7 @@ class Points(NamedTuple):
     height_limit: Array
     velocity_limit: Array
     velocity_floor: Array
+    drift: Array = floats(0.0)
 
 
 class _Reactor(NamedTuple):
@@ -201,7 +202,7 @@ class Group:
         )
         gas_column = wake.Wake(*(term[:, None] for term in gas))
         heights = bed_height(self._curve, variants, points.u_l[:, None], gas_column)
-        low, high = band.interval(height, heights, points.age)
+        low, high = band.interval(height, heights, points.age, points.drift)
         if self._model.wake is wake.bounded:
             high *= band.unmeasured_gas(points.u_g, gas.holdup * variants.gas_weight.max(axis=1))
         return low, np.minimum(high, level)

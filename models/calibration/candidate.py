@@ -21,11 +21,11 @@ _MATCHED_RATIOS = np.array([1.3, 2.5])
 class Candidate:
     """Parameters are handled as scores: standard deviations of the prior away from its mean."""
 
-    def __init__(self, bed: Bed, curve: Curve, data: Measurements) -> None:
+    def __init__(self, bed: Bed, curve: Curve, data: Measurements, temperature: float | None = None) -> None:
         model = REGISTRY[bed.model]
         self.curve = curve
         self.data = data
-        self.temperature = float(data.temperature.mean())
+        self.temperature = temperature or float(data.temperature.mean())
         self._settled = bed.settled_height * data.settled_scale
         self._configured = curve is model.curve
 

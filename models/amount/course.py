@@ -1,0 +1,306 @@
+"""The settled height over time, past and future: what a fit hands to the daemon."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from models import band
+from models.amount import forecast, kalman, sensor
+from models.amount.kalman import GROWTH, Belief
+from models.amount.ledger import Ledger
+from models.amount.losses import Loss
+from models.amount.records import DAY
+from models.amount.sensor import Track
+from models.arrays import Array, Numbers, floats
+from models.bed import Bed
+
+FORMAT = 1
+FURTHEST = 730 * DAY
+"""`Course.reaches` looks no further ahead."""
+
+TIME, SETTLED, SPREAD, RATE, JUDGED, SOLIDS = range(6)
+"""The columns of a table, between whose rows all is straight. Heights are shares of the configured one.
+
+SPREAD is the standard deviation of ln(settled height) with the curve held, RATE the growth a day, JUDGED the
+settled height that the alarms take, and SOLIDS the mass of a bed of the configured height.
+"""
+
+
+class Amount(NamedTuple):
+    """One value a time, or a reactor."""
+
+    settled: Array
+    low: Array
+    high: Array
+    """The settled height and its 90% band."""
+    growth: Array
+    """Net, of the settled height, apart from recorded changes. NaN where the records cannot tell."""
+    mass: Array
+    """NaN without a tap profile."""
+    scale: Array
+    drift: Array
+    """`settled_scale` and `drift` for Fleet.evaluate, on the bed with the estimate's calibration."""
+    alarm_scale: Array
+    """`scale` without any discount that only a level sensor vouches for."""
+
+
+class Frame(NamedTuple):
+    """What turns a table into an Amount."""
+
+    settled_height: float
+    """The configured one."""
+    most: float
+    """The liquid level, as a share of that."""
+    factor: float
+    """The calibration's `settled_factor`."""
+    spread: float
+    """How much of SPREAD the calibration's own band holds."""
+    doubt: float
+    """The standard deviation of ln(settled height) that comes from not knowing the curve."""
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    frame: Frame
+    table: Array
+    by_hand: Array
+    """The table without a level sensor, from the last measurement by hand."""
+    ledger: Ledger
+    track: Track | None = None
+    measured_at: float | None = None
+    """The time of the last measurement by hand that counts."""
+    due: float | None = None
+    """When the next one should be taken."""
+
+    @classmethod
+    def configured(cls, bed: Bed, ledger: Ledger | None = None) -> Self:
+        """The course of a bed that has not been measured."""
+        ledger = ledger or Ledger.of([], [], 1.0)
+        times = forecast.knots(ledger) if ledger.times.size else np.zeros(1)
+        table = table_of(times, *forecast.unmeasured(ledger, times))
+        factor = bed.calibration.settled_factor if bed.calibration else 1.0
+        table[:, [SETTLED, JUDGED]] *= factor
+        doubt = float(band.prior_deviations(bed)[3])
+        frame = Frame(bed.settled_height, bed.liquid_height / bed.settled_height, factor, 0.0, doubt)
+        return cls(frame, table, table, ledger)
+
+    def at(self, times: Numbers) -> Amount:
+        return _amount(rows_at(self.table, np.atleast_1d(floats(times))), floats(self.frame))
+
+    def reaches(self, settled_height: float, time: float) -> float:
+        """When the bed will have grown to `settled_height` at the rate it has at `time`, with no withdrawal.
+
+        That is `time` itself if it is there already, and NaN if it is not known to be growing towards it.
+        """
+        now = self.at(time)
+        short, growth = settled_height - float(now.settled[0]), float(now.growth[0])
+        if short <= 0:
+            return time
+        return time + short / growth if growth * FURTHEST > short else math.nan
+
+    def after(self, time: float, settled: float, spread: float = 0.1) -> Self:
+        """The course after one reading of a level sensor, such as the median of ten minutes.
+
+        `settled` is the settled height that the reading implies: the measured height over the modelled one,
+        times the settled height that the model used. `spread` is ln(high / height) of the model's band.
+        """
+        if not (math.isfinite(time) and 0 <= settled < math.inf and spread >= 0):
+            raise ValueError("a reading needs a finite time, and a height and spread that are not negative")
+        share = max(settled / self.frame.settled_height, kalman.LEAST_SETTLED)
+        hand = rows_at(self.by_hand, floats([time]))[0]
+        track = self.track or Track(
+            kalman.first_belief(time, float(hand[SETTLED]), math.hypot(self.frame.doubt, hand[SPREAD]))
+        )
+        if time < track.belief.time:  # the clock was set back, and the sensor must not go unheard
+            track = replace(track, belief=track.belief._replace(time=time), read_at=None, low_since=None)
+        track, _ = sensor.follow(track, self.ledger, time, share)
+        unsure = band.Z90 * math.hypot(hand[SPREAD], sensor.NOISE)
+        return self._with(track.compared(math.log(share / hand[SETTLED]), max(spread, unsure)))
+
+    @property
+    def sensor_loss(self) -> Loss | None:
+        """A loss that stands and that only the level sensor has seen."""
+        return self.track.loss(self.frame.settled_height) if self.track else None
+
+    @property
+    def sensor_mismatch(self) -> str | None:
+        """Why `model_mismatch` should stand on account of the level sensor, as a clause."""
+        return self.track.mismatch if self.track else None
+
+    def sensor_state(self) -> dict[str, Any] | None:
+        """What `after` has learnt, in plain JSON types, for `resumed`."""
+        if self.track is None or self.track.read_at is None:
+            return None
+        by_hand = float(rows_at(self.by_hand, floats([self.track.belief.time]))[0, SETTLED])
+        return {"format": FORMAT, "track": self.track.to_dict(), "by_hand": by_hand}
+
+    def resumed(self, state: Mapping[str, Any] | None) -> Self:
+        """With the `sensor_state` of an earlier course of this reactor. Raises ValueError if that is damaged.
+
+        What the records have changed since, such as a withdrawal or the curve, is changed in the state too.
+        """
+        if state is None:
+            return self
+        try:
+            _check_format(state)
+            track = Track.from_dict(state["track"])
+            time, mean, covariance = track.belief
+            ratio = float(rows_at(self.by_hand, floats([time]))[0, SETTLED]) / state["by_hand"]
+            if not 0 < ratio < math.inf:
+                raise ValueError("its height is out of range")
+        except (KeyError, TypeError, ValueError, ZeroDivisionError) as error:
+            raise ValueError(f"the stored state of the level sensor is damaged: {error}") from None
+        if self.track and self.measured_at is not None and time < self.measured_at:
+            if self.track.belief.time > self.measured_at:
+                return self
+            apart = math.log(track.belief.settled / self.track.belief.settled) + float(mean[kalman.BIAS])
+            return replace(
+                self, track=replace(self.track, belief=sensor.contradicted(self.track.belief, apart))
+            )
+        if self.track and time < self.track.belief.time:
+            return self
+        scales = floats([ratio, ratio, 1.0])
+        belief = Belief(time, mean * scales, covariance * np.outer(scales, scales))
+        return self._with(replace(track, belief=belief, held=track.held * ratio))
+
+    def _with(self, track: Track) -> Self:
+        """The past keeps one row a day of what the sensor said."""
+        if track.held == 0:
+            return replace(self, track=track)
+        future = table_ahead(track.belief, self.ledger, track.held, self.by_hand)
+        future[:, SOLIDS] = rows_at(self.table, future[:, TIME])[:, SOLIDS]
+        past = self.table[self.table[:, TIME] < track.belief.time]
+        if self.track is None or self.track.read_at is None:
+            past = np.concatenate([past, rows_at(self.table, forecast.just_before(future[:1, TIME]))])
+            past = past[past[:, TIME] <= past[-1, TIME]]
+        elif len(past) > 2 and past[-1, TIME] == self.track.belief.time != self.measured_at:
+            past = past[:-1] if past[-1, TIME] - past[-2, TIME] < DAY else past
+        return replace(self, table=np.concatenate([past, future]), track=track)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON types only."""
+        return {
+            "format": FORMAT,
+            "frame": list(self.frame),
+            "table": _listed(self.table),
+            "by_hand": _listed(self.by_hand),
+            "ledger": [getattr(self.ledger, field.name).tolist() for field in fields(Ledger)],
+            "track": self.track and self.track.to_dict(),
+            "measured_at": self.measured_at,
+            "due": self.due,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        """The inverse of `to_dict`. Raises ValueError for anything else."""
+        try:
+            _check_format(stored)
+            frame, ledger = Frame(*map(float, stored["frame"])), Ledger(*map(floats, stored["ledger"]))
+            if not (np.isfinite(frame).all() and min(frame[:3]) > 0):
+                raise ValueError("its frame is out of range")
+            times = [None if stored[name] is None else float(stored[name]) for name in ("measured_at", "due")]
+            track = Track.from_dict(stored["track"]) if stored["track"] else None
+            return cls(frame, _table(stored["table"]), _table(stored["by_hand"]), ledger, track, *times)
+        except (KeyError, TypeError, ValueError) as error:
+            raise ValueError(f"the stored course of the sludge is damaged: {error}") from None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Course) and (self is other or self.to_dict() == other.to_dict())
+
+    def __hash__(self) -> int:
+        return hash((self.frame, self.measured_at))
+
+
+class Courses:
+    """The courses of many reactors. It keeps the two rows of each that lie about the time last asked for."""
+
+    def __init__(self, courses: Sequence[Course]) -> None:
+        self._courses = list(courses)
+        self._frames = np.reshape([course.frame for course in courses], (-1, len(Frame._fields)))
+        self._spans = np.full((2, len(courses)), np.nan)
+        self._rows = np.zeros((2, len(courses), SOLIDS + 1))
+
+    def __len__(self) -> int:
+        return len(self._courses)
+
+    def __getitem__(self, index: int) -> Course:
+        return self._courses[index]
+
+    def __setitem__(self, index: int, course: Course) -> None:
+        self._courses[index], self._frames[index], self._spans[:, index] = course, course.frame, np.nan
+
+    def at(self, time: float) -> Amount:
+        for index in np.flatnonzero(~((self._spans[0] <= time) & (time < self._spans[1]))):
+            table = self._courses[index].table
+            following = int(table[:, TIME].searchsorted(time, "right"))
+            self._rows[:, index] = table[[max(following - 1, 0), min(following, len(table) - 1)]]
+            self._spans[0, index] = table[following - 1, TIME] if following else -np.inf
+            self._spans[1, index] = table[following, TIME] if following < len(table) else np.inf
+        return _amount(_between(self._rows[0], self._rows[1], floats(time)), self._frames.T)
+
+
+def table_of(times: Array, settled: Array, spread: Array, rate: Numbers = math.nan) -> Array:
+    return np.column_stack(np.broadcast_arrays(times, settled, spread, rate, settled, math.nan))
+
+
+def table_ahead(belief: Belief, ledger: Ledger, held: float = 0.0, by_hand: Array | None = None) -> Array:
+    """The rows from the last measurement on. With a sensor, the alarms take `held` and `by_hand` at least."""
+    times = forecast.knots(ledger, belief)
+    if by_hand is not None:
+        times = np.union1d(times, by_hand[by_hand[:, TIME] > belief.time, TIME])
+    known = belief.knows_growth & (times < belief.time + forecast.HORIZON)
+    rate = np.where(known, belief.mean[GROWTH] * ledger.activity(times), np.nan)
+    table = table_of(times, *forecast.ahead(belief, ledger, times), rate)
+    if by_hand is not None:
+        table[:, JUDGED] += max(held - belief.settled, 0.0)
+        table[:, JUDGED] = np.maximum(table[:, JUDGED], rows_at(by_hand, times)[:, SETTLED])
+    return table
+
+
+def rows_at(table: Array, times: Array) -> Array:
+    following = table[:, TIME].searchsorted(times, "right")
+    rows = _between(table[np.maximum(following - 1, 0)], table[np.minimum(following, len(table) - 1)], times)
+    rows[:, TIME] = times
+    return rows
+
+
+def _between(earlier: Array, later: Array, times: Array) -> Array:
+    span = later[:, TIME] - earlier[:, TIME]
+    share = ((times - earlier[:, TIME]) / np.where(span > 0, span, 1.0)).clip(0, 1)[:, None]
+    return np.where(share > 0, earlier + share * (later - earlier), earlier)
+
+
+def _amount(rows: Array, frame: Array) -> Amount:
+    settled_height, most, factor, held_spread, doubt = frame
+    settled, spread = np.minimum(rows[:, SETTLED], most), rows[:, SPREAD]
+    width = np.exp(band.Z90 * np.hypot(spread, doubt))
+    return Amount(
+        settled=settled_height * settled,
+        low=settled_height * settled / width,
+        high=settled_height * np.minimum(settled * width, most),
+        growth=settled_height * rows[:, RATE] / DAY,
+        mass=settled * rows[:, SOLIDS],
+        scale=settled / factor,
+        drift=band.Z90 * np.sqrt(np.maximum(spread**2 - held_spread**2, 0)),
+        alarm_scale=np.clip(rows[:, JUDGED], settled, most) / factor,
+    )
+
+
+def _check_format(stored: object) -> None:
+    if not isinstance(stored, Mapping) or stored.get("format") != FORMAT:
+        raise ValueError(f"it is not in format {FORMAT}")
+
+
+def _listed(table: Array) -> list[list[float | None]]:
+    return [[None if math.isnan(value) else value for value in row] for row in table.tolist()]
+
+
+def _table(listed: Any) -> Array:
+    table = floats(listed).reshape(-1, SOLIDS + 1)
+    sound = len(table) and np.isfinite(table[:, [TIME, SETTLED, SPREAD, JUDGED]]).all()
+    if not sound or table[:, SETTLED].min() <= 0 or (np.diff(table[:, TIME]) < 0).any():
+        raise ValueError("its table is out of range or out of order")
+    return table

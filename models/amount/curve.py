@@ -1,0 +1,116 @@
+"""The sludge's curve as the filter needs it: its family, its prior, and its slopes at each measurement."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from models.amount.kalman import LEAST_SETTLED, Sighting
+from models.amount.records import DAY, Height
+from models.arrays import Array, Flags, floats
+from models.band import Z90
+from models.bed import Bed
+from models.calibration import Report, calibration_report
+from models.calibration.candidate import Candidate
+from models.calibration.measurements import DEFAULT_ERROR, FLOW_SPREAD, SHAPE_POINTS, checked
+from models.curves import BY_NAME
+from models.registry import REGISTRY
+
+NUMBERS = [0, 1, 2, 4]
+"""The curve's numbers among models.fitted.PARAMETERS."""
+TEST_SPAN = 2 * DAY
+"""Heights at different flows within this time are a flow test."""
+MOST_LIFT = 20.0
+"""No bed stands at more times its settled height: a curve that says so has carried it off."""
+
+_STEP = 0.05
+_YEAR = 365 * DAY
+
+
+class FlowTest(NamedTuple):
+    rows: list[int]
+    report: Report
+
+
+def error_of(height: Height) -> float:
+    """The 90% half-width of ln(height)."""
+    stated = height.error is not None and height.bound is None
+    return max(math.log1p((height.error or 0) / height.height if stated else DEFAULT_ERROR), 1e-3)
+
+
+def flow_test(bed: Bed, heights: Sequence[Height], rows: list[int]) -> FlowTest:
+    chosen = [heights[row] for row in rows]
+    u_l, u_g, temperature, height = np.transpose([(h.u_l, h.u_g, h.temperature, h.height) for h in chosen])
+    error = [math.nan if h.error is None else h.error for h in chosen]
+    return FlowTest(rows, calibration_report(bed, u_l, u_g, temperature, height, error=error))
+
+
+def best_test_rows(heights: Sequence[Height], usable: Sequence[int], changes: Array) -> list[int]:
+    """The largest flow test with no change of sludge in it, a newer one counting more. Empty if none."""
+    times, u_l = floats([heights[row].time for row in usable]), floats([heights[row].u_l for row in usable])
+    latest_change = np.append(-np.inf, changes)[changes.searchsorted(times, "right")]
+    firsts = times.searchsorted(np.maximum(times - TEST_SPAN, latest_change))
+    best, most = [], 0.0
+    for last, first in enumerate(firsts):
+        flows = u_l[first : last + 1]
+        worth = len(flows) * math.exp(max((times[last] - times[-1]) / _YEAR, -100))
+        if len(flows) >= SHAPE_POINTS and worth >= most and np.ptp(flows) > FLOW_SPREAD * flows.max():
+            best, most = list(usable[first : last + 1]), worth
+    return best
+
+
+class Curve:
+    """One family of curve at the flows of `heights`. Its numbers are scores, as in `Candidate`."""
+
+    def __init__(self, bed: Bed, heights: Sequence[Height], test: FlowTest | None, by_hand: int) -> None:
+        """The first `by_hand` heights set the temperature at which the curve is stated."""
+        self._bed, self._heights, self._test = bed, heights, test
+        u_l, u_g, temperature = np.transpose([(h.u_l, h.u_g, h.temperature) for h in heights])
+        data = checked(bed, u_l, u_g, temperature, bed.settled_height, 1.0, None, 0.0)
+        family = BY_NAME[test.report.calibration.curve] if test else REGISTRY[bed.model].curve
+        typical = float(temperature[: by_hand or None].mean())
+        self.candidate = Candidate(bed, family, data, typical)
+        self._log_configured = math.log(bed.settled_height)
+        self.start = np.zeros(len(NUMBERS))
+        if test:
+            fit = test.report.calibration
+            found = floats([math.log(fit.velocity), math.log(fit.exponent), fit.voidage, 0, fit.gas_weight])
+            deviations = self.candidate.deviations
+            self.start = ((found - self.candidate.mean) / np.where(deviations > 0, deviations, np.inf))[
+                NUMBERS
+            ]
+
+    def first(self, count: int) -> "Curve":
+        """At the flows of the first `count` heights only."""
+        return (
+            Curve(self._bed, self._heights[:count], self._test, count)
+            if 0 < count < len(self._heights)
+            else self
+        )
+
+    def scores(self, numbers: Array) -> Array:
+        """The five of `Candidate`, within their limits, for the configured amount of sludge."""
+        scores = np.zeros((*numbers.shape[:-1], 5))
+        scores[..., NUMBERS] = numbers
+        return scores.clip(self.candidate.least, self.candidate.most).clip(-30, 30)
+
+    def log_heights(self, numbers: Array) -> Array:
+        """Of the configured amount of sludge at each measurement's flows."""
+        logs = self.candidate.log_heights(self.scores(numbers))
+        return np.minimum(logs, self._log_configured + math.log(MOST_LIFT))
+
+    def sightings(self, numbers: Array, free: Flags | None = None) -> list[Sighting]:
+        """Under the trial curve `numbers`, with slopes for those that are `free`."""
+        steps = _STEP * np.eye(len(NUMBERS))
+        logs = self.log_heights(numbers + np.concatenate([0 * steps[:1], steps, -steps]))
+        slopes = np.subtract(*np.split(logs[1:], 2)).T / (2 * _STEP)
+        slopes = slopes[:, :0] if free is None else slopes * free
+        offsets = slopes @ numbers[: slopes.shape[1]]
+        settled = np.maximum(floats([h.height for h in self._heights]) / np.exp(logs[0]), LEAST_SETTLED)
+        return [
+            Sighting(h.time, share, error_of(h) / Z90, h.bound, h.sensor, tuple(row), offset)
+            for h, share, row, offset in zip(
+                self._heights, settled.tolist(), slopes.tolist(), offsets.tolist(), strict=True
+            )
+        ]

@@ -1,0 +1,288 @@
+"""From a reactor's records to its estimate. The theory is in models.amount. This module loads scipy."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import root
+
+from models import band
+from models.amount import kalman, losses, solids
+from models.amount.course import SETTLED, SOLIDS, SPREAD, TIME, Course, rows_at
+from models.amount.curve import NUMBERS, Curve, FlowTest, best_test_rows, error_of, flow_test
+from models.amount.findings import Check, Estimate, Verdict
+from models.amount.history import History
+from models.amount.kalman import CURVE
+from models.amount.ledger import Ledger
+from models.amount.losses import Loss
+from models.amount.records import DAY, Change, Gas, Height, Record
+from models.amount.sifting import Evidence, Sifting
+from models.amount.summary import calibration_of, checks_of, mismatch_of, unconfirmed_of
+from models.arrays import Array, floats
+from models.bed import Bed
+from models.calibration.measurements import FLOW_SPREAD, SHAPE_POINTS
+
+REPEAT = 600.0
+"""The same number again within this time is a repeated entry and no second measurement."""
+SENSOR_NEARBY = 2 * DAY
+"""A sensor's reading this close in time can bear out a height by hand."""
+DUE_WIDTH = 0.12
+DUE_RANGE = (7 * DAY, 60 * DAY)
+"""A measurement is due when the band of the amount has grown to that half-width, within these times."""
+
+_MOST_PASSES = 12
+
+
+def estimate(
+    bed: Bed, records: Sequence[Record], alarm_heights: Sequence[float] = (), keep_curve: bool = False
+) -> Estimate:
+    """What `records`, in any order, say of the configured `bed`. Any calibration that it has is ignored.
+
+    A lone height that would take the bed below one of `alarm_heights` waits for a second. With `keep_curve`
+    the curve and its band stay as configured, and only the amount is followed.
+    """
+    bed = replace(bed, calibration=None)
+    changes, gas = [r for r in records if isinstance(r, Change)], [r for r in records if isinstance(r, Gas)]
+    ledger = Ledger.of(changes, gas, bed.area * bed.settled_height)
+    places, heights, readings = _measurements(bed, records)
+    checks: list[Check | None] = [None] * len(records)
+    if not heights and not readings:
+        return Estimate(
+            None, Course.configured(bed, ledger.since(-math.inf)), tuple(checks), (), None, 1.0, {}
+        )
+
+    evidence, tests = _evidence(bed, heights, ledger, alarm_heights)
+    usable = [row for row, h in enumerate(heights) if not h.bound and evidence.ruled.get(row) != "repeat"]
+    test = None if keep_curve else _best_test(bed, evidence, usable, tests)
+    curve, numbers, sifting = _sifted(bed, evidence, readings, test)
+    waiting = [row for row, judged in enumerate(sifting.judged) if judged.verdict == "waits"]
+    if test and set(waiting) & set(test.rows):
+        test = _best_test(bed, evidence, [row for row in usable if row not in waiting], tests)
+        evidence = replace(evidence, ruled=evidence.ruled | dict.fromkeys(waiting, "waits"))
+        curve, numbers, sifting = _sifted(bed, evidence, readings, test)
+    if keep_curve:
+        numbers = np.zeros(len(NUMBERS))
+
+    course, lowered = _course(bed, curve, numbers, sifting)
+    fitted = np.exp(curve.log_heights(numbers)[: len(heights)])
+    fitted *= rows_at(course.table, floats([h.time for h in heights]))[:, SETTLED]
+    own_checks = checks_of(bed, curve, sifting, np.minimum(fitted, bed.liquid_height), test, keep_curve)
+    for place, check in zip(places, own_checks, strict=True):
+        checks[place] = check
+
+    calibration, errors, found = None, dict[str, float](), []
+    if sifting.steps:
+        found = losses.in_heights(sifting.steps, kalman.smooth(sifting.steps), ledger, bed.settled_height)
+        course, calibration, errors = calibration_of(
+            course, curve, numbers, sifting, own_checks, test, keep_curve
+        )
+    course, found = _with_mass(course, heights, own_checks, found)
+    if sensor_loss := course.sensor_loss:
+        found.append(sensor_loss)
+    return Estimate(
+        calibration=calibration,
+        course=replace(course, due=_due(course, heights, own_checks, found)),
+        checks=tuple(checks),
+        losses=tuple(sorted(found, key=lambda loss: loss.told)),
+        mismatch=mismatch_of(sifting, own_checks),
+        unconfirmed=unconfirmed_of(sifting, lowered),
+        held_out_errors=errors,
+    )
+
+
+def _measurements(bed: Bed, records: Sequence[Record]) -> tuple[list[int], list[Height], list[Height]]:
+    """The places of the heights by hand, those heights, and the sensor's readings, in the order of time.
+
+    A file's rows go by rising flow, since the slowest says most of the amount.
+    """
+    found = [(place, record) for place, record in enumerate(records) if isinstance(record, Height)]
+    for place, record in found:
+        if record.height > bed.liquid_height:
+            raise ValueError(
+                f"record {place + 1} puts the bed at {record.height:g} m, "
+                f"above the liquid level of {bed.liquid_height:g} m"
+            )
+    firsts = {record.batch: place for place, record in reversed(found)}
+    found.sort(key=lambda f: (f[1].time, f[0] if f[1].batch is None else firsts[f[1].batch], f[1].u_l))
+    by_hand = [(place, record) for place, record in found if not record.sensor]
+    return [place for place, _ in by_hand], [h for _, h in by_hand], [h for _, h in found if h.sensor]
+
+
+def _evidence(
+    bed: Bed, heights: list[Height], ledger: Ledger, alarm_heights: Sequence[float]
+) -> tuple[Evidence, list[FlowTest]]:
+    """Rule on the repeats, and let the rows of each file check each other."""
+    ruled: dict[int, Verdict] = {}
+    files, recent = defaultdict(list), list[Height]()
+    for row, height in enumerate(heights):
+        recent = [other for other in recent if height.time - other.time < REPEAT]
+        if height.batch is not None and not height.bound:
+            files[height.batch].append(row)
+        if any(_repeats(height, other) for other in recent):
+            ruled[row] = "repeat"
+        else:
+            recent.append(height)
+    tests = [flow_test(bed, heights, rows) for rows in files.values() if len(rows) >= SHAPE_POINTS]
+    scatters = {}
+    for rows, report in tests:
+        for position, row in enumerate(rows):
+            ruled[row] = "slip" if position in report.calibration.outliers else "counts"
+            scatters[row] = report.calibration.scatter
+    evidence = Evidence(
+        heights=heights,
+        ledger=ledger,
+        alarm_heights=alarm_heights,
+        deviation=float(band.prior_deviations(bed)[3]),
+        ruled=ruled,
+        scatters=scatters,
+        by_sensor={},
+    )
+    return evidence, tests
+
+
+def _repeats(height: Height, other: Height) -> bool:
+    one_file = height.batch is not None and height.batch == other.batch
+    same_flow = abs(height.u_l - other.u_l) <= FLOW_SPREAD * max(height.u_l, other.u_l)
+    same = (height.height, height.bound, height.mass) == (other.height, other.bound, other.mass)
+    return same and same_flow and not one_file
+
+
+def _best_test(bed: Bed, evidence: Evidence, usable: list[int], tests: list[FlowTest]) -> FlowTest | None:
+    rows = best_test_rows(evidence.heights, usable, evidence.ledger.times)
+    if not rows:
+        return None
+    return next((test for test in tests if test.rows == rows), None) or flow_test(bed, evidence.heights, rows)
+
+
+def _sifted(
+    bed: Bed, evidence: Evidence, readings: list[Height], test: FlowTest | None
+) -> tuple[Curve, Array, Sifting]:
+    """The first stage: the curve's numbers that the filter gives back when it is linear about them."""
+    heights = evidence.heights
+    curve = Curve(bed, [*heights, *readings], test, len(heights))
+    if test:
+        evidence = replace(
+            evidence, scatters=evidence.scatters | dict.fromkeys(test.rows, test.report.calibration.scatter)
+        )
+    if heights and readings:
+        evidence = replace(evidence, by_sensor=_against_sensor(curve, len(heights)))
+    by_hand = curve.first(len(heights))
+    free = curve.candidate.deviations[NUMBERS] > 0
+    passes: list[tuple[float, Array, Sifting]] = []
+
+    def change(trial: Array) -> Array:
+        numbers = curve.scores(trial)[NUMBERS]
+        sightings = by_hand.sightings(numbers, free) if heights else []
+        newest = passes[-1][2].newest if passes else len(heights) - 1
+        sifting = Sifting(evidence, sightings, newest)
+        last = max((taken.row for taken in sifting.taken if not heights[taken.row].bound), default=newest)
+        if last != newest:
+            sifting = Sifting(evidence, sightings, last)
+        found = curve.scores(sifting.steps[-1].after.mean[CURVE])[NUMBERS] if sifting.steps else 0 * numbers
+        gap = trial - found
+        size = float(np.linalg.norm(gap))
+        passes.append((size, found if size < 0.3 else numbers, sifting))
+        return floats(gap / max(size / 2, 1.0))
+
+    with np.errstate(divide="ignore"):  # scipy divides by the change in the gap, and then limits its step
+        root(
+            change,
+            curve.start,
+            method="df-sane",
+            options={"fatol": 0.05, "ftol": 0.0, "maxfev": _MOST_PASSES, "sigma_eps": 0.3},
+        )
+    _, numbers, sifting = min(passes, key=lambda tried: tried[0])
+    return curve, numbers, sifting
+
+
+def _against_sensor(curve: Curve, by_hand: int) -> dict[int, float]:
+    sightings = curve.sightings(curve.start)
+    readings = sightings[by_hand:]
+    times, apart = floats([reading.time for reading in readings]), {}
+    for row, seen in enumerate(sightings[:by_hand]):
+        nearest = readings[np.abs(times - seen.time).argmin()]
+        if abs(nearest.time - seen.time) <= SENSOR_NEARBY:
+            apart[row] = math.log(seen.settled / nearest.settled)
+    return apart
+
+
+def _course(bed: Bed, curve: Curve, numbers: Array, sifting: Sifting) -> tuple[Course, float]:
+    """The second stage. Also `History.lowered`."""
+    evidence, heights = sifting.evidence, sifting.evidence.heights
+    sightings = curve.sightings(numbers)
+    readings = sightings[len(heights) :]
+    hand, whole = History(evidence), History(evidence)
+    pending, batch = iter(readings), None
+    reading = next(pending, None)
+    for taken in sifting.taken:
+        seen = sightings[taken.row]
+        while reading and reading.time <= seen.time:
+            whole.by_sensor(reading)
+            reading = next(pending, None)
+        same_file, batch = (
+            taken.row in evidence.ruled and heights[taken.row].batch == batch,
+            heights[taken.row].batch,
+        )
+        for history in (hand, whole) if readings else (hand,):
+            history.by_hand(seen, taken, same_file)
+    while reading:
+        whole.by_sensor(reading)
+        reading = next(pending, None)
+
+    course = Course.configured(bed, evidence.ledger)
+    if hand.track:
+        table, measured_at = hand.table(), hand.track.belief.time
+        course = Course(
+            course.frame,
+            table,
+            table[table[:, TIME] >= measured_at],
+            evidence.ledger,
+            hand.track,
+            measured_at,
+        )
+    if whole.steps:
+        course = replace(course, table=whole.table(course.table), track=whole.track)
+    since = course.track.belief.time if course.track else -math.inf
+    return replace(course, ledger=evidence.ledger.since(since - 7 * DAY)), whole.lowered
+
+
+def _with_mass(
+    course: Course, heights: list[Height], checks: list[Check], found: list[Loss]
+) -> tuple[Course, list[Loss]]:
+    times, masses, errors = [], [], []
+    for height, check in zip(heights, checks, strict=True):
+        if height.mass is not None and check.verdict in ("counts", "waits"):
+            times.append(height.time)
+            # The taps give the solids, and the course knows better than they where the bed ends.
+            masses.append(height.mass * (check.fitted / height.height if check.verdict == "counts" else 1))
+            errors.append(0.0 if check.verdict == "counts" else error_of(height) / band.Z90)
+    if not times:
+        return course, found
+    levels, thinned = solids.follow(times, masses, errors, rows_at(course.table, floats(times))[:, SETTLED])
+    at = np.union1d(course.table[:, TIME], np.concatenate([times, floats(times) - 1e-3]))
+    table = rows_at(course.table, at)
+    table[:, SOLIDS] = np.interp(at, times, levels, left=np.nan)
+    per_metre = (
+        rows_at(table, floats([loss.start for loss in found]))[:, SOLIDS] / course.frame.settled_height
+    )
+    weighed = [
+        replace(loss, mass=None if math.isnan(load) else load * loss.settled)
+        for loss, load in zip(found, per_metre.tolist(), strict=True)
+    ]
+    return replace(course, table=table), weighed + thinned
+
+
+def _due(course: Course, heights: list[Height], checks: list[Check], found: list[Loss]) -> float | None:
+    """At once if a height waits or only the sensor has seen a loss, and soon while any other loss stands."""
+    if course.sensor_loss:
+        return course.sensor_loss.told
+    waiting = [h.time for h, check in zip(heights, checks, strict=True) if check.verdict == "waits"]
+    if waiting or course.measured_at is None:
+        return max(waiting, default=None)
+    soonest, latest = DUE_RANGE
+    times = course.measured_at + np.arange(soonest, latest + DAY, DAY)
+    wide = band.Z90 * rows_at(course.by_hand, times)[:, SPREAD] >= DUE_WIDTH
+    wide[0] |= any(loss.stands for loss in found)
+    return float(times[wide.argmax() if wide.any() else -1])

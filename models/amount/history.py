@@ -1,0 +1,118 @@
+"""The second stage: every measurement under the curve that was found, smoothed into a table."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from models.amount import course, forecast, kalman, sensor
+from models.amount.course import JUDGED, TIME
+from models.amount.kalman import BIAS, GROWTH, GROWTH_DEVIATION, SETTLED, SURPRISE, Belief, Sighting, Step
+from models.amount.ledger import Ledger
+from models.amount.records import DAY
+from models.amount.sensor import Track
+from models.amount.sifting import Evidence, Taken
+from models.arrays import Array, floats
+
+
+@dataclass
+class History:
+    evidence: Evidence
+    track: Track | None = None
+    steps: list[Step] = field(default_factory=list)
+    held: list[float] = field(default_factory=list)
+    """`Track.held` at each step."""
+    lowered: float = 1.0
+    """The settled height before the last measurement by hand over that after it, if a sensor had set it."""
+
+    def by_hand(self, seen: Sighting, taken: Taken, same_file: bool) -> None:
+        ledger = self.evidence.ledger
+        track = self.track or Track(self.evidence.start(seen.time))
+        before = prior = kalman.predict(track.belief, ledger, seen.time)
+        seen = replace(seen, noise=taken.noise)
+        if taken.jumped or (abs(seen.surprise(before)) > SURPRISE and not same_file):
+            seen = seen.as_height()
+            before = kalman.jumped(before, seen)
+        sensed = track.read_at is not None and track.read_at >= track.belief.time
+        if sensed and not seen.holds(seen.miss(prior)):
+            before = sensor.contradicted(before, seen.log_miss(prior, prior.settled))
+        before = kalman.believing(before, seen, taken.tolerance)
+        after = kalman.update(before, seen)
+        self.lowered = (
+            track.belief.settled / after.settled if sensed and prior.settled > after.settled else 1.0
+        )
+        self.lowered = min(self.lowered, max(prior.settled / after.settled, 1.0))
+        self._add(Step(before, after, float(ledger.active_days(track.belief.time, seen.time))), after.settled)
+        self.track = Track(after, after.settled, track.read_at)
+
+    def by_sensor(self, seen: Sighting) -> None:
+        track = self.track or Track(self.evidence.start(seen.time))
+        self.track, step = sensor.follow(track, self.evidence.ledger, seen.time, seen.settled)
+        if step:
+            self._add(step, self.track.held)
+
+    def _add(self, step: Step, held: float) -> None:
+        self.steps.append(step)
+        self.held.append(held)
+
+    def table(self, by_hand: Array | None = None) -> Array:
+        """`by_hand` is the table without the level sensor, if this history has one."""
+        ledger, smoothed = self.evidence.ledger, kalman.smooth(self.steps)
+        past = np.concatenate([_before(smoothed[0], ledger), _measured(smoothed, ledger)])
+        if by_hand is not None:
+            times = [belief.time for belief in smoothed]
+            above = [
+                max(held - step.after.settled, 0) for held, step in zip(self.held, self.steps, strict=True)
+            ]
+            past[:, JUDGED] += np.interp(past[:, TIME], times, above)
+            past[:, JUDGED] = np.maximum(past[:, JUDGED], course.rows_at(by_hand, past[:, TIME])[:, JUDGED])
+        return np.concatenate([past, course.table_ahead(smoothed[-1], ledger, self.held[-1], by_hand)])
+
+
+def _before(first: Belief, ledger: Ledger) -> Array:
+    """Up to the first measurement the bed follows its recorded changes, and the band grows into the past."""
+    days = forecast.knots(ledger.since(math.inf), first) - first.time
+    times = np.union1d(
+        first.time - days, np.append(forecast.knots(ledger), forecast.just_before(floats(first.time)))
+    )
+    times = times[times < first.time]
+    settled, _ = forecast.unmeasured(ledger, np.append(times, first.time))
+    deviation = math.sqrt(max(first.covariance[SETTLED, SETTLED], 0)) / first.settled
+    mirrored = kalman.first_belief(first.time, first.settled, deviation)
+    _, spread = forecast.ahead(mirrored, Ledger.of([], [], 1.0), 2 * first.time - times)
+    return course.table_of(times, settled[:-1] * first.settled / settled[-1], spread)
+
+
+def _measured(smoothed: Sequence[Belief], ledger: Ledger) -> Array:
+    """Between two measurements, what the changes do not explain is spread over the active days."""
+    at, means = floats([belief.time for belief in smoothed]), np.array([belief.mean for belief in smoothed])
+    variances = np.array([belief.covariance.diagonal()[:BIAS] for belief in smoothed]).clip(min=0)
+    sizes = floats([belief.size for belief in smoothed])
+    quarters = at[:-1, None] + np.diff(at)[:, None] * [0.25, 0.5, 0.75]
+    extra = [
+        quarters[np.diff(at) > forecast.REGROWTH / 3].ravel(),
+        ledger.times,
+        forecast.just_before(ledger.times),
+    ]
+    times = np.unique(np.concatenate([at, *extra]))
+    times = times[(times >= at[0]) & (times < at[-1])]
+
+    left = at.searchsorted(times, "right") - 1
+    right = left + 1
+    elapsed, span = times - at[left], at[right] - at[left]
+    active = ledger.active_days(at[left], times) + 1e-6 * elapsed / span
+    share = active / (ledger.active_days(at[left], at[right]) + 1e-6)
+
+    def blend(values: Array) -> Array:
+        return floats(values[left] + share * (values[right] - values[left]))
+
+    (changed, _), (changed_at, doubt_at) = ledger.changed(at[0], times), ledger.changed(at[0], at)
+    settled = np.maximum(blend(means[:, SETTLED] - changed_at) + changed, kalman.LEAST_SETTLED)
+    unseen = kalman.wander(1.0, span / DAY / 2)[0] * 2 * sizes[left] ** 2 + doubt_at[right] - doubt_at[left]
+    variance = blend(variances[:, SETTLED]) + share * (1 - share) * unseen
+    known = blend(variances[:, GROWTH] / (GROWTH_DEVIATION * sizes) ** 2) < kalman.KNOWN
+    rate = np.where(known, blend(means[:, GROWTH]) * ledger.activity(times), np.nan)
+    return course.table_of(
+        times, settled, np.minimum(np.sqrt(variance) / settled, forecast.MOST_SPREAD), rate
+    )

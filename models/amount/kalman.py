@@ -1,0 +1,207 @@
+"""The filter: how a belief about the bed moves with time and with a measurement, and its smoother.
+
+The state is the settled height S as a share of the configured one, its growth a day, ln of a level sensor's
+bias and, while the curve is free, the curve's numbers in standard deviations of their prior.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from models.amount.ledger import Ledger
+from models.amount.records import DAY
+from models.arrays import Array, Values, floats
+from models.taps import Bound
+
+SETTLED, GROWTH, BIAS = range(3)
+CURVE = slice(3, None)
+
+GROWTH_DEVIATION = 0.0035
+"""Of the growth a day before any is measured. This and the next three are shares of the bed."""
+GROWTH_WANDER = 0.0007
+SETTLED_WANDER = 0.02
+BIAS_WANDER = 0.015
+"""Standard deviations of the change in a month."""
+BIAS_DEVIATION = 0.03
+CURVE_MEMORY = 2000.0
+"""Days in which what was learnt of the curve fades to 1/e."""
+KNOWN = 0.5
+"""The growth is known once its variance is down to this share of the first."""
+LEAST_SETTLED = 0.01
+SURPRISE = 2.5
+"""A measurement this many standard deviations from what was expected is no ordinary error."""
+
+_MONTH = 30.0
+_LEAST_SIZE = 0.5  # a bed that was lost can grow as fast as before
+_NORMAL = NormalDist()
+
+
+class Belief(NamedTuple):
+    time: float
+    mean: Array
+    covariance: Array
+
+    @property
+    def settled(self) -> float:
+        return max(float(self.mean[SETTLED]), LEAST_SETTLED)
+
+    @property
+    def size(self) -> float:
+        """What growth and its wander are in proportion to."""
+        return max(self.settled, _LEAST_SIZE)
+
+    @property
+    def knows_growth(self) -> bool:
+        return bool(self.covariance[GROWTH, GROWTH] < KNOWN * (GROWTH_DEVIATION * self.size) ** 2)
+
+    def widened(self, index: int, variance: float) -> "Belief":
+        covariance = self.covariance.copy()
+        covariance[index, index] += variance
+        return Belief(self.time, self.mean, covariance)
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A measurement as the filter sees it. Errors and misses are shares of the measured height."""
+
+    time: float
+    settled: float
+    """The settled height that it implies under the trial curve."""
+    noise: float
+    """A standard deviation."""
+    bound: Bound | None = None
+    sensor: bool = False
+    slopes: tuple[float, ...] = ()
+    """Of ln(height) by the curve's numbers. Empty while the curve is held."""
+    offset: float = 0.0
+    """`slopes` times the trial curve."""
+
+    @cached_property
+    def row(self) -> Array:
+        return floats([1 / self.settled, 0.0, float(self.sensor), *self.slopes])
+
+    def miss(self, belief: Belief) -> float:
+        """Positive if the bed was found higher than `belief` has it."""
+        return 1 + self.offset - float(self.row @ belief.mean)
+
+    def log_miss(self, belief: Belief, settled: float) -> float:
+        """ln(measured / expected) if the settled height is `settled`."""
+        return math.log(self.settled / settled) + self.offset - float(self.row[BIAS:] @ belief.mean[BIAS:])
+
+    def variance(self, belief: Belief) -> float:
+        """Of the expected height, without the measurement's noise."""
+        return max(float(self.row @ belief.covariance @ self.row), 1e-12)
+
+    def surprise(self, belief: Belief) -> float:
+        """The miss in standard deviations. A bound that holds is no surprise."""
+        miss = self.miss(belief)
+        return 0.0 if self.holds(miss) else miss / math.sqrt(self.variance(belief) + self.noise**2)
+
+    def holds(self, miss: float) -> bool:
+        return self.bound == ("at_least" if miss < 0 else "at_most")
+
+    def as_height(self) -> "Sighting":
+        """A bound far from the estimate says that the bed is beyond it, but not how far: take it as near."""
+        if self.bound is None:
+            return self
+        beyond = 1 + 2 * self.noise
+        return replace(
+            self, settled=self.settled * (beyond if self.bound == "at_least" else 1 / beyond), bound=None
+        )
+
+
+class Step(NamedTuple):
+    """One measurement that was taken in."""
+
+    before: Belief
+    after: Belief
+    active_days: float
+    """Since the step before."""
+    jumped: bool = False
+
+
+def first_belief(time: float, settled: float, deviation: float, curve_numbers: int = 0) -> Belief:
+    mean = floats([settled, 0.0, 0.0, *[0.0] * curve_numbers])
+    growth = GROWTH_DEVIATION * max(settled, _LEAST_SIZE)
+    deviations = floats([max(deviation, 1e-3) * settled, growth, BIAS_DEVIATION, *[1.0] * curve_numbers])
+    return Belief(time, mean, np.diag(deviations**2))
+
+
+def wander(size: float, days: Values) -> tuple[Values, Values, Values]:
+    """What `days` add to the variance of S, to its covariance with the growth, and to that of the growth."""
+    growth = np.minimum(GROWTH_WANDER**2 * days / _MONTH, GROWTH_DEVIATION**2) * size**2
+    return (SETTLED_WANDER * size) ** 2 * days / _MONTH + growth * days**2 / 3, growth * days / 2, growth
+
+
+def _transition(numbers: int, days: float, active_days: float) -> Array:
+    matrix = np.eye(numbers)
+    matrix[SETTLED, GROWTH] = active_days
+    matrix[CURVE, CURVE] *= math.exp(-days / CURVE_MEMORY)
+    return matrix
+
+
+def predict(belief: Belief, ledger: Ledger, time: float) -> Belief:
+    if time <= belief.time:
+        return belief
+    days, numbers = (time - belief.time) / DAY, len(belief.mean)
+    move = _transition(numbers, days, float(ledger.active_days(belief.time, time)))
+    amount, doubt = ledger.changed(belief.time, time)
+    mean = move @ belief.mean
+    mean[SETTLED] += amount
+    settled, shared, growth = wander(belief.size, days)
+    added = np.diag(1 - move.diagonal() ** 2)
+    added[:BIAS, :BIAS] = [[settled + doubt, shared], [shared, growth]]
+    added[BIAS, BIAS] = BIAS_WANDER**2 * days / _MONTH
+    return Belief(time, mean, move @ belief.covariance @ move.T + added)
+
+
+def update(belief: Belief, seen: Sighting) -> Belief:
+    """A bound cuts off the belief on one side, and the mean and variance of the rest are kept."""
+    miss, variance = seen.miss(belief), seen.variance(belief)
+    if seen.bound is None:
+        total = variance + seen.noise**2
+        shift, shrink = miss / total, 1 / total
+    else:
+        sign, deviation = 1 if seen.bound == "at_least" else -1, math.sqrt(variance)
+        cut = sign * miss / deviation
+        hazard = cut + 1 / cut if cut > 6 else _NORMAL.pdf(cut) / _NORMAL.cdf(-cut)
+        shift = sign * hazard / deviation
+        shrink = min(hazard * (hazard - cut), 1.0) / (variance + seen.noise**2)
+    link = belief.covariance @ seen.row
+    return Belief(belief.time, belief.mean + shift * link, belief.covariance - shrink * link[:, None] * link)
+
+
+def jumped(belief: Belief, seen: Sighting) -> Belief:
+    """With the variance that lets the settled height go to the measurement, and leaves the rest alone."""
+    return resized(belief, seen).widened(
+        SETTLED, (max(abs(seen.miss(belief)), 3 * seen.noise) * seen.settled) ** 2
+    )
+
+
+def resized(belief: Belief, seen: Sighting) -> Belief:
+    """A bed that is larger than was thought can also grow faster."""
+    ratio = max(seen.settled / belief.size, 1.0)
+    return belief.widened(GROWTH, (ratio**2 - 1) * belief.covariance[GROWTH, GROWTH])
+
+
+def believing(belief: Belief, seen: Sighting, tolerance: float) -> Belief:
+    """With just the variance that leaves the estimate no more than `tolerance` below the measurement."""
+    lacking = seen.noise**2 * (seen.miss(belief) / tolerance - 1) - seen.variance(belief)
+    return belief.widened(SETTLED, lacking * seen.settled**2) if lacking > 0 and not seen.bound else belief
+
+
+def smooth(steps: Sequence[Step]) -> list[Belief]:
+    """The belief at each step by all of them: Rauch, Tung and Striebel's backward pass."""
+    beliefs = [steps[-1].after]
+    for step, following in zip(steps[-2::-1], steps[:0:-1], strict=True):
+        own, prior, later = step.after, following.before, beliefs[-1]
+        move = _transition(len(own.mean), (prior.time - own.time) / DAY, following.active_days)
+        gain = np.linalg.solve(prior.covariance, move @ own.covariance).T
+        covariance = own.covariance + gain @ (later.covariance - prior.covariance) @ gain.T
+        beliefs.append(Belief(own.time, own.mean + gain @ (later.mean - prior.mean), covariance))
+    return beliefs[::-1]

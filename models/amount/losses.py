@@ -1,0 +1,83 @@
+"""Sludge that has gone and that no withdrawal explains."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from models.amount.kalman import GROWTH, Belief, Step
+from models.amount.ledger import Ledger
+from models.amount.records import DAY
+
+LOSS_SHARE = 0.18
+"""A fall by this share of the bed is a loss."""
+SLOW_DECLINE = 0.001 / DAY
+"""So much of the bed may go without counting towards one."""
+QUIET = 7 * DAY
+"""A loss stands until a measurement this long after it finds that the fall has ended."""
+
+_FURTHER = 0.03
+
+
+@dataclass(frozen=True, kw_only=True)
+class Loss:
+    start: float
+    end: float
+    """It happened between these times."""
+    told: float
+    """The time of the measurement that made it known."""
+    share: float
+    """Of the sludge that there was."""
+    settled: float
+    """The settled height that it took. Zero if the bed has only thinned."""
+    mass: float | None = None
+    by: Literal["heights", "solids", "sensor"]
+    stands: bool
+
+    @property
+    def sensor_only(self) -> bool:
+        """Whether a fault of the level sensor could also explain it."""
+        return self.by == "sensor"
+
+
+def in_heights(
+    steps: Sequence[Step], smoothed: Sequence[Belief], ledger: Ledger, settled_height: float
+) -> list[Loss]:
+    """Each run of unexplained falls that adds up to a loss, and that two measurements have seen."""
+    falls = [0.0]
+    for step, earlier, later in zip(steps[1:], smoothed, smoothed[1:], strict=False):
+        fall = earlier.settled + float(ledger.changed(earlier.time, later.time)[0]) - later.settled
+        if step.jumped and fall > 0:
+            fall += max(float(earlier.mean[GROWTH]), 0.0) * step.active_days
+        falls.append(fall)
+
+    losses, first = [], 1
+    while first < len(steps):
+        total, last, told = 0.0, first, None
+        for index in range(first, len(steps)):
+            span = smoothed[index].time - smoothed[index - 1].time
+            if falls[index] <= SLOW_DECLINE * span * smoothed[index].settled and (span or not total):
+                break
+            total += falls[index]
+            if told is None or falls[index] > _FURTHER * smoothed[index].settled * min(span / QUIET, 1):
+                last = index
+            if told is None and total >= LOSS_SHARE * (smoothed[index].settled + total):
+                told = max(index, first + 1)
+        else:
+            index = len(steps)
+        if told is not None and told < len(steps):
+            left = smoothed[last].settled
+            made_up = smoothed[-1].settled >= left + total * (1 - LOSS_SHARE)
+            ended = smoothed[-1].time >= smoothed[max(last, told)].time + QUIET
+            losses.append(
+                Loss(
+                    start=smoothed[first - 1].time,
+                    end=smoothed[last].time,
+                    told=smoothed[told].time,
+                    share=total / (left + total),
+                    settled=total * settled_height,
+                    by="heights",
+                    stands=not (made_up or ended),
+                )
+            )
+        first = max(index, first + 1)
+    return losses

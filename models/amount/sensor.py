@@ -1,0 +1,142 @@
+"""A level sensor's readings, taken into the filter one by one.
+
+Readings minutes apart share their errors, so a day of them weighs as much as one. A higher bed is followed
+at once, and a much lower one when it has stayed so for half an hour. But a sensor can foul or stick, so the
+track also keeps the level that the sensor has lately held. The alarms take no less than that, and a fall
+well below it is a loss which the sensor could also explain. A measurement by hand settles the matter.
+"""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
+
+from models.amount import kalman
+from models.amount.kalman import BIAS, SURPRISE, Belief, Sighting, Step
+from models.amount.ledger import Ledger
+from models.amount.losses import LOSS_SHARE, SLOW_DECLINE, Loss
+from models.amount.records import DAY
+from models.arrays import floats
+
+NOISE = 0.025
+"""The standard deviation of a reading, as a share of it, apart from the sensor's bias."""
+TOLERANCE = 0.03
+"""The estimate stays no further than this share below a reading."""
+PATIENCE = 25 * 60.0
+STRIKES = 3
+"""This many readings in a row outside the band of the measurements by hand are a mismatch."""
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """The filter after the newest measurement. Heights are shares of the configured settled height."""
+
+    belief: Belief
+    held: float = 0.0
+    """Follows the estimate upwards within a day, and downwards by SLOW_DECLINE. Zero before any is known."""
+    read_at: float | None = None
+    """The time of the last reading, whether or not it was taken in."""
+    low_since: float | None = None
+    fell_after: float | None = None
+    """The last time at which the estimate was near `held`."""
+    lost_at: float | None = None
+    strikes: int = 0
+    apart: float = 0.0
+    """ln of the last reading over the estimate by hand."""
+
+    def loss(self, settled_height: float) -> Loss | None:
+        if self.lost_at is None:
+            return None
+        return Loss(
+            start=self.lost_at if self.fell_after is None else self.fell_after,
+            end=self.lost_at,
+            told=self.lost_at,
+            share=1 - self.belief.settled / self.held,
+            settled=(self.held - self.belief.settled) * settled_height,
+            by="sensor",
+            stands=True,
+        )
+
+    @property
+    def mismatch(self) -> str | None:
+        if self.strikes < STRIKES:
+            return None
+        side = "above" if self.apart > 0 else "below"
+        return (
+            f"the level sensor keeps reading {abs(math.expm1(self.apart)):.0%} {side} the model, "
+            "outside its band"
+        )
+
+    def compared(self, apart: float, spread: float) -> Self:
+        """After a reading `apart` from the estimate by hand, whose band has the half-width `spread`."""
+        if abs(apart) > spread:
+            return replace(self, strikes=min(self.strikes + 1, 2 * STRIKES - 1), apart=apart)
+        return replace(self, strikes=max(self.strikes - 1, 0))
+
+    def to_dict(self) -> dict[str, Any]:
+        time, mean, covariance = self.belief
+        return asdict(self) | {"belief": [time, mean.tolist(), covariance.tolist()]}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        time, mean, covariance = stored["belief"]
+        belief = Belief(float(time), floats(mean).reshape(3), floats(covariance).reshape(3, 3))
+        rest = {name: value for name, value in stored.items() if name != "belief"}
+        numbers = [time, *belief.mean, *belief.covariance.flat, rest["held"], rest["strikes"], rest["apart"]]
+        if not all(map(math.isfinite, [*numbers, *(value or 0 for value in rest.values())])):
+            raise ValueError("a number is not finite")
+        return cls(belief, **rest)
+
+
+def follow(track: Track, ledger: Ledger, time: float, settled: float) -> tuple[Track, Step | None]:
+    """Take in a reading that implies `settled`. There is no step while a low reading waits."""
+    earlier = track.belief
+    before = kalman.predict(earlier, ledger, time)
+    # The filter's row adds the bias, which is right only while that is small: take the known part out.
+    bias = float(before.mean[BIAS])
+    implied = max(settled * math.exp(-bias), kalman.LEAST_SETTLED)
+    seen = Sighting(time, implied, NOISE, sensor=True, offset=bias)
+    surprise, miss = seen.surprise(before), seen.log_miss(before, before.settled)
+    doubted = before.covariance[BIAS, BIAS] > max(miss**2 / SURPRISE**2, 0.1**2)
+    mended = abs(surprise) > SURPRISE and abs(miss + bias) < abs(miss) / 4
+    if doubted or mended:
+        # A measurement by hand has contradicted the sensor, or the sensor reads true again.
+        before = before.widened(BIAS, miss**2)
+        level = Sighting(time, before.settled, NOISE, sensor=True, offset=bias + miss)
+        after = kalman.update(before, level)
+    elif surprise < -SURPRISE and (track.low_since is None or time - track.low_since < PATIENCE):
+        return replace(track, read_at=time, low_since=track.low_since or time), None
+    elif abs(surprise) > SURPRISE:
+        before = kalman.jumped(before.widened(kalman.SETTLED, (5 * NOISE * implied) ** 2), seen)
+        after = kalman.update(before, seen)
+    else:
+        if track.read_at is not None and miss < TOLERANCE:
+            seen = replace(seen, noise=NOISE * math.sqrt(max(DAY / max(time - track.read_at, 1.0), 1.0)))
+        before = kalman.believing(before, seen, TOLERANCE)
+        after = kalman.update(before, seen)
+    step = Step(before, after, float(ledger.active_days(earlier.time, time)))
+    return _holding(track, after, ledger), step
+
+
+def _holding(track: Track, belief: Belief, ledger: Ledger) -> Track:
+    since, time, settled = track.belief.time, belief.time, belief.settled
+    held = track.held + float(ledger.changed(since, time)[0]) if track.held else settled
+    if settled > held:
+        held += (settled - held) * min((time - (track.read_at or since)) / DAY, 1.0)
+    else:
+        held = max(held * math.exp(-SLOW_DECLINE * (time - since)), settled)
+    fall = 1 - settled / held
+    lost = fall >= (LOSS_SHARE if track.lost_at is None else LOSS_SHARE / 2)
+    return replace(
+        track,
+        belief=belief,
+        held=max(held, kalman.LEAST_SETTLED),
+        read_at=time,
+        low_since=None,
+        fell_after=time if fall < LOSS_SHARE / 4 else track.fell_after or since,
+        lost_at=(track.lost_at or time) if lost else None,
+    )
+
+
+def contradicted(belief: Belief, apart: float) -> Belief:
+    """After a height by hand that lies `apart` from the sensor, in ln: the next reading sets the bias."""
+    return belief.widened(BIAS, max(apart**2, 0.2**2)) if abs(apart) > 2 * SURPRISE * NOISE else belief

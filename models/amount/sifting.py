@@ -1,0 +1,207 @@
+"""One pass of the filter over the measurements by hand, which decides of each whether it counts."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from models.amount import forecast, kalman
+from models.amount.curve import error_of
+from models.amount.findings import Side, Verdict
+from models.amount.kalman import CURVE, SETTLED, SURPRISE, Belief, Sighting, Step
+from models.amount.ledger import Ledger
+from models.amount.records import Height
+from models.arrays import floats
+from models.band import Z90
+from models.calibration.measurements import FLOW_SPREAD
+
+SCATTER = 0.025
+SCATTER_WEIGHT = 8
+"""How far a height strays from day to day, beyond its stated error: a first guess worth so many heights."""
+FOLLOWED = 0.8
+"""The estimate lies no further below the newest height than this share of its error."""
+MOST_STRETCH = 3.0
+"""How many times wider than stated the doubt about the curve may become after a surprise."""
+STEEPER = 2.5
+"""A low height that follows another is not alone, unless it falls this many times as far."""
+
+_LOOK_AHEAD = 10
+
+
+class Judged(NamedTuple):
+    verdict: Verdict
+    prior: Belief | None
+    """At its time, by the measurements before it. None if none counted."""
+    settled: float
+    """The settled height that was expected."""
+    spread: float
+    """The 90% half-width of ln(expected height)."""
+    miss: float
+    """ln(measured / expected)."""
+    side: Side | None
+
+
+class Taken(NamedTuple):
+    """How a measurement that counts went into the filter, so that a later pass can do the same."""
+
+    row: int
+    noise: float
+    jumped: bool
+    tolerance: float
+    """How far the estimate may stay below it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """The measurements by hand in the order of time, and what is known of them before any pass."""
+
+    heights: Sequence[Height]
+    ledger: Ledger
+    alarm_heights: Sequence[float]
+    deviation: float
+    """Of the configured settled height."""
+    ruled: dict[int, Verdict]
+    """Repeats, and rows of a file that have checked each other."""
+    scatters: dict[int, float]
+    """For the rows of a flow test, what its curve leaves unexplained."""
+    by_sensor: dict[int, float]
+    """ln of each height over what a level sensor said at about that time."""
+
+    def start(self, time: float, curve_numbers: int = 0) -> Belief:
+        settled, spread = forecast.unmeasured(self.ledger, floats([time]))
+        return kalman.first_belief(time, settled[0], math.hypot(self.deviation, spread[0]), curve_numbers)
+
+
+@dataclass
+class Sifting:
+    evidence: Evidence
+    sightings: Sequence[Sighting]
+    newest: int
+    """The last height that counts. No later one has put it right, so the estimate is not left below it."""
+    judged: list[Judged] = field(default_factory=list)
+    taken: list[Taken] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
+    _strays: list[float] = field(default_factory=lambda: [SCATTER**2] * SCATTER_WEIGHT)
+    _fall: float = 0.0
+    """The miss of the last measurement, if that was low and counts."""
+    _fastest: float = 0.0
+    """The highest u_l among those that count."""
+
+    def __post_init__(self) -> None:
+        for row in range(len(self.sightings)):
+            self._sift(row)
+
+    def _sift(self, row: int) -> None:
+        evidence, height = self.evidence, self.evidence.heights[row]
+        seen = self._with_scatter(row)
+        prior, settled, spread, miss = self._expect(seen)
+        outside = abs(miss) > spread + error_of(height) and not seen.holds(miss)
+        side: Side | None = ("above" if miss > 0 else "below") if outside else None
+        expected = height.height * math.exp(-miss)
+        ends_alarm = any(expected >= limit > height.height for limit in evidence.alarm_heights)
+        low = side == "below" or (ends_alarm and not seen.holds(miss))
+        surprise = seen.surprise(prior)
+
+        verdict = evidence.ruled.get(row)
+        if verdict is None:
+            verdict = self._verdict(row, miss, low) if low or (miss > 0 and surprise > SURPRISE) else "counts"
+        self.judged.append(Judged(verdict, prior if self.steps else None, settled, spread, miss, side))
+        if verdict == "counts":
+            self._take(row, seen, prior, surprise, low)
+        if verdict != "repeat":
+            self._fall = miss if low and verdict == "counts" else 0.0
+
+    def _with_scatter(self, row: int) -> Sighting:
+        seen = self.sightings[row]
+        scatter = self.evidence.scatters.get(row, math.sqrt(sum(self._strays) / len(self._strays)))
+        return seen if seen.bound else replace(seen, noise=math.hypot(seen.noise, scatter))
+
+    def _expect(self, seen: Sighting) -> tuple[Belief, float, float, float]:
+        """The filter's prior; then the settled height, the band and the miss as the forecast has them."""
+        if self.steps:
+            last, ledger = self.steps[-1].after, self.evidence.ledger
+            prior = kalman.predict(last, ledger, seen.time)
+            settled = float(forecast.ahead(last, ledger, floats([seen.time]))[0][0])
+        else:
+            prior = self.evidence.start(seen.time, len(seen.slopes))
+            settled = prior.settled
+        return prior, settled, self.spread(seen, prior, settled), seen.log_miss(prior, settled)
+
+    @staticmethod
+    def spread(seen: Sighting, prior: Belief, settled: float) -> float:
+        """The 90% half-width of ln(expected height)."""
+        return Z90 * min(math.sqrt(replace(seen, settled=settled).variance(prior)), forecast.MOST_SPREAD)
+
+    def _verdict(self, row: int, miss: float, low: bool) -> Verdict:
+        borne_out = self._borne_out(row, miss)
+        if borne_out is not None:
+            return "counts" if borne_out else "slip"
+        sensor_agrees = abs(self.evidence.by_sensor.get(row, math.inf)) < abs(miss) / 4
+        return "counts" if not low or miss >= STEEPER * self._fall or sensor_agrees else "waits"
+
+    def _borne_out(self, row: int, miss: float) -> bool | None:
+        """Whether the next one that can tell is nearer to this measurement than to the estimate."""
+        heights = self.evidence.heights
+        height = heights[row]
+        # A high bed at a flow beyond all earlier ones may be the curve's doing: only that flow can tell.
+        least_flow = (1 - FLOW_SPREAD) * height.u_l
+        untried = miss > 0 and least_flow > self._fastest
+        for later in range(row + 1, min(row + 1 + _LOOK_AHEAD, len(heights))):
+            other, seen = heights[later], self.sightings[later]
+            if self.evidence.ruled.get(later, "counts") != "counts" or (untried and other.u_l < least_flow):
+                continue
+            its_miss = self._expect(seen)[3]
+            too_rough = error_of(other) > max(abs(its_miss), abs(its_miss - miss), 2 * error_of(height))
+            if not too_rough and not seen.holds(its_miss - miss / 2):
+                both_end_alarm = any(
+                    height.height * math.exp(-miss) >= limit > max(height.height, other.height)
+                    for limit in self.evidence.alarm_heights
+                )
+                return its_miss / miss >= 0.5 or (both_end_alarm and abs(its_miss - miss) < error_of(other))
+        return None
+
+    def _take(self, row: int, seen: Sighting, prior: Belief, surprise: float, low: bool) -> None:
+        evidence, height = self.evidence, self.evidence.heights[row]
+        in_file = row in evidence.ruled
+        same_file = (
+            in_file and bool(self.taken) and evidence.heights[self.taken[-1].row].batch == height.batch
+        )
+        jumps = not same_file and (abs(surprise) > SURPRISE or (low and not in_file))
+        if jumps:
+            seen = seen.as_height()
+            prior = self._surprised(prior, seen)
+        tolerance = self._tolerance(height) if row == self.newest and not in_file else math.inf
+        prior = kalman.believing(prior, seen, tolerance)
+        after = kalman.update(prior, seen)
+        active_days = evidence.ledger.active_days(self.steps[-1].after.time, seen.time) if self.steps else 0
+        if self.steps and not (jumps or seen.bound or row in evidence.scatters):
+            self._learn_scatter(self.sightings[row], after)
+        self.steps.append(Step(prior, after, float(active_days), jumps))
+        self.taken.append(Taken(row, seen.noise, jumps, tolerance))
+        self._fastest = max(self._fastest, height.u_l)
+
+    def _tolerance(self, height: Height) -> float:
+        """A height past an alarm's limit takes the estimate past it too."""
+        past = [1 - limit / height.height for limit in self.evidence.alarm_heights if limit <= height.height]
+        return max(min([FOLLOWED * error_of(height), *(margin / 2 for margin in past)]), 1e-4)
+
+    def _learn_scatter(self, seen: Sighting, after: Belief) -> None:
+        """One step of expectation maximisation. A rough measurement says nothing of so small a thing."""
+        if seen.noise < 2 * SCATTER:
+            stray = seen.miss(after) ** 2 + seen.variance(after) - seen.noise**2
+            self._strays.append(max(stray, 0.0))
+
+    def _surprised(self, prior: Belief, seen: Sighting) -> Belief:
+        """A bed that is found higher, or is measured for the first time, casts doubt on the curve as well."""
+        miss = seen.miss(prior)
+        if self.steps and miss < 0:
+            return kalman.jumped(prior, seen)
+        doubted = np.ix_(*[[SETTLED, *range(len(prior.mean))[CURVE]]] * 2)
+        wanted = (miss / Z90) ** 2
+        room = MOST_STRETCH**2 / max(prior.covariance.diagonal()[CURVE].max(), 1.0)
+        covariance = prior.covariance.copy()
+        covariance[doubted] *= max(min(wanted / seen.variance(prior), room), 1.0)
+        prior = kalman.resized(prior._replace(covariance=covariance), seen)
+        return prior.widened(SETTLED, max(wanted - seen.variance(prior), 0.0) * seen.settled**2)

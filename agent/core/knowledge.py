@@ -1,8 +1,34 @@
-"""What the core is told of each reactor's sludge."""
+"""What the core is told of each reactor's sludge. Values are in SI, and times in milliseconds since 1970."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 from models.bed import Bed
+
+if TYPE_CHECKING:
+    from models.amount import Course
+
+
+class KnownLoss(NamedTuple):
+    """A loss that measurements by hand have shown."""
+
+    why: str
+    """As a clause."""
+    since: int
+    until: int
+    """`sludge_loss` stands between these times."""
+
+
+class EffluentSample(NamedTuple):
+    """A reading of an Imhoff cone, or the lab's effluent solids."""
+
+    time: int
+    until: int
+    """It stands for the effluent until then."""
+    solids: float
+    usual: float
+    """Both in kg/m3."""
 
 
 @dataclass(frozen=True)
@@ -11,12 +37,28 @@ class Knowledge:
 
     bed: Bed
     measured_at: int | None = None
-    """Wall time of the last measured height, in milliseconds."""
+    """Wall time of the last measured height."""
     mismatch: str | None = None
     """Why `model_mismatch` should stand, as a clause: "the last 3 measured heights lie above the band"."""
     doubtful: bool = False
-    """A calibration may exist that cannot be read, so results are degraded."""
+    """The records cannot be read, or are yet to be fitted under this config, so results are degraded."""
+    course: "Course | None" = None
+    """The amount of sludge over time, whose `scale` applies to `bed`. None without any record."""
+    unconfirmed: float = 1.0
+    """How many times higher the bed would stand without the newest height, if that is low and alone."""
+    losses: tuple[KnownLoss, ...] = ()
+    effluent: tuple[EffluentSample, ...] = ()
+    """Both oldest first."""
 
     def age(self, time: int, confirmed_at: int | None = None) -> float:
         last = max(self.measured_at or 0, confirmed_at or 0)
         return max(0, time - last) / 1000 if last else 0.0
+
+    def loss(self, time: int) -> str | None:
+        """Why `sludge_loss` should stand at `time` by the measured heights and taps, as a clause."""
+        return next((loss.why for loss in reversed(self.losses) if loss.since <= time < loss.until), None)
+
+    def effluent_at(self, time: int) -> EffluentSample | None:
+        """The sample that stands for the effluent at `time`."""
+        found = bisect_right(self.effluent, time, key=lambda sample: sample.time)
+        return self.effluent[found - 1] if found and time < self.effluent[found - 1].until else None

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from agent.config.alarms import MOST_SHARE
 from agent.config.root import Config
 from agent.core.predictor import Predictor
-from agent.core.state import COLUMN, rounded
+from agent.core.state import rounded
 from agent.store.codec import minute_bytes, tick_bytes
 from agent.store.upkeep import FILL
 from agent.units import HOUR
@@ -16,29 +17,20 @@ DAY = 86400
 
 def reactor_summary(predictor: Predictor, name: str) -> dict[str, Any]:
     """Without gas, at the configured temperature. Flows are feed plus recycle."""
-    config, reactor = predictor.config, predictor.config.reactors[name]
+    reactor = predictor.config.reactors[name]
     at_rest, area = predictor.predict(name, 0, 0.0), reactor.cross_section
-    u_l = np.linspace(0, at_rest["u_t_m_h"], 4001)
+    fastest = max(at_rest["u_t_m_h"], MOST_SHARE * at_rest["u_mt_m_h"])
+    u_l = np.append(np.linspace(0, at_rest["u_t_m_h"], 4001), 1.01 * fastest)
     index = np.full(len(u_l), predictor.rows[name])
-    heights = predictor.evaluate(index, u_l / HOUR, 0.0, reactor.liquid.temperature)[0][
-        :, COLUMN["bed_height_m"]
-    ]
-    trips = {}
-    for alarm in ("bed_unfluidized", "bed_high", "bed_high_high", "washout_near", "washout"):
-        settings = config.alarm(alarm, name)
-        if not settings.enabled:
-            continue
-        if alarm.startswith("bed_high"):
-            limit = settings.limit.metres(reactor.separator_height)
-            first = int(np.argmax(heights >= limit))
-            near = slice(max(first - 1, 0), first + 1)
-            upflow = np.interp(limit, heights[near], u_l[near]) if heights[first] >= limit else np.nan
-            words = f"bed at {limit:.3g} m"
-        else:
-            basis = "u_mf" if alarm == "bed_unfluidized" else "u_mt"
-            upflow = settings.limit * at_rest[f"{basis}_m_h"]
-            words = f"{'below ' if basis == 'u_mf' else ''}{settings.limit:.0%} of {basis}"
-        trips[alarm] = {"condition": words, "u_l_m_h": rounded(upflow), "flow_m3_h": rounded(upflow * area)}
+    rows, _ = predictor.evaluate(index, u_l / HOUR, 0.0, reactor.liquid.temperature)
+    trips = {
+        check.record.name: {
+            "condition": check.condition,
+            "u_l_m_h": rounded(upflow),
+            "flow_m3_h": rounded(upflow * area),
+        }
+        for check, upflow in predictor.judges[name].borders(rows)
+    }
     velocities = {key: at_rest[key] for key in ("u_t_m_h", "u_mf_m_h", "u_mt_m_h")}
     return {"reactor": name, "model": reactor.model, "area_m2": rounded(area), **velocities, "alarms": trips}
 

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from agent.judge import catalogue
 from agent.units import format_duration, round_down
 
 duration = format_duration
@@ -16,14 +17,7 @@ BED_STATES = {
     "transport": "Washing out",
     "unknown": "Unknown",
 }
-ALARMS = {
-    "bed_high": "Bed high",
-    "bed_high_high": "Bed very high",
-    "washout_near": "Washout near",
-    "washout": "Washout",
-    "bed_unfluidized": "Bed unfluidized",
-    "bed_uncertain": "Bed uncertain",
-}
+ALARMS = {name: record.label for name, record in catalogue.ALARMS.items()}
 ALARM_STATES = {"returned_unacknowledged": "cleared, unacknowledged", "out_of_service": "out of service"}
 EVENTS = {
     "trip": "tripped",

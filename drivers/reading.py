@@ -21,6 +21,8 @@ class Reading(NamedTuple):
     None when the meter answered, and a fault then voids the last value at once."""
     raw: tuple[int, ...] | bytes | None = None
     """The register words or the payload, for commissioning."""
+    at_least: float | None = None
+    """With no `value`: the meter says that it is over its range, which ends here."""
 
 
 Sink = Callable[[Hashable, Reading], None]

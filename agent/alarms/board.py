@@ -14,7 +14,8 @@ from agent.config.alarms import PRIORITIES, Settings
 REFRESH = 5.0
 """Seconds after which the numbers in a standing alarm's message are renewed."""
 CLEARING = " The alarm clears if this lasts."
-OUTDATED = " (That is the last that is known: it cannot be checked now.)"
+_LAST_KNOWN = " (That is the last that is known: "
+OUTDATED = f"{_LAST_KNOWN}it cannot be checked now.)"
 _KEPT = (
     "state",
     "active",
@@ -42,6 +43,11 @@ def alarm_id(*parts: str | None) -> str:
     return ".".join(re.sub(r"[^A-Za-z0-9_-]", escape, part) for part in parts if part)
 
 
+def _plain(message: str) -> str:
+    """Without what was added about the alarm's standing."""
+    return message.partition(_LAST_KNOWN)[0].removesuffix(CLEARING)
+
+
 @dataclass(slots=True, eq=False)
 class Alarm:
     id: str
@@ -66,13 +72,19 @@ class Alarm:
     until: int | None = None
     """Wall time at which a shelving ends."""
     started: float = 0.0
-    """Monotonic time at which it was annunciated, or at which its shelving ends."""
+    """Monotonic time of `raised`, or at which its shelving ends."""
     reminded: float = 0.0
     described: float = -math.inf
     calm_since: float | None = None
     """Monotonic time since which sure values have been beyond the deadband."""
     shelved_for: float = 0.0
     journalled: int = field(default=0, repr=False)
+    raised: int | None = None
+    """Wall time of the first trip that no operator has answered."""
+    doubt: str | None = None
+    """Why it cannot clear although its value seems within the limit."""
+    unseen_since: float | None = None
+    """Monotonic time since which its condition has not been seen to hold."""
 
 
 class Board:
@@ -104,8 +116,12 @@ class Board:
     def retire(self, alarms: Iterable[Alarm]) -> None:
         for alarm in list(alarms):
             if alarm.state != State.NORMAL:
+                if alarm.active:
+                    alarm.message = (
+                        f"It is no longer watched. The last that is known: {_plain(alarm.message)}"
+                    )
                 alarm.active = False
-                self._move(alarm, Cause.RETIRE, comment="no longer in the config")
+                self._move(alarm, Cause.RETIRE, comment="no longer in the config", notify=alarm.announced)
             del self.alarms[alarm.id]
 
     def take_events(self) -> list[Event]:
@@ -122,6 +138,10 @@ class Board:
         An estimate that is not `sure` can trip the alarm, and trip it anew, but cannot clear it.
         """
         trigger = alarm.trigger
+        if excess >= -trigger.deadband:
+            alarm.unseen_since = None
+        elif alarm.unseen_since is None:
+            alarm.unseen_since = self.now
         if trigger.update(excess, self.now) and trigger.on:
             alarm.active, alarm.calm_since = True, None
             alarm.message, alarm.described = describe(alarm, True), self.now
@@ -131,7 +151,7 @@ class Board:
             if not trigger.on and self.now - alarm.calm_since >= trigger.off_delay:
                 alarm.active, alarm.message = False, describe(alarm, False)
                 self._move(alarm, Cause.CLEAR, notify=alarm.announced)
-                alarm.announced = alarm.escalated = False
+                alarm.announced = False
             elif self.now - alarm.described >= REFRESH:
                 alarm.message, alarm.described = describe(alarm, False) + CLEARING, self.now
         elif alarm.active:
@@ -140,26 +160,46 @@ class Board:
                 return
             if excess >= -trigger.deadband:
                 alarm.message, alarm.described = describe(alarm, True), self.now
-            elif not alarm.message.endswith(OUTDATED):
-                alarm.message += OUTDATED
+            else:
+                why = f"{_LAST_KNOWN}{alarm.doubt}.)" if alarm.doubt else OUTDATED
+                alarm.message = _plain(alarm.message) + why
+
+    def follow_up(self, wait: float, look: Callable[[], float]) -> None:
+        """Ask for a `look` after `wait` seconds, at values that move on between steps. It gives the next.
+
+        A live board has no use for it, since its steps are close together.
+        """
 
     def _trip(self, alarm: Alarm, *, quietly: bool = False) -> None:
+        if alarm.state == State.SUPPRESSED and not self._superseded(alarm, shelved_too=True):
+            self._move(alarm, Cause.UNSUPPRESS)
         if alarm.state != State.OUT_OF_SERVICE and self._in_maintenance(alarm):
             self._move(alarm, Cause.REMOVE)
         elif Cause.SUPPRESS in TABLE[alarm.state] and self._superseded(alarm):
             self._move(alarm, Cause.SUPPRESS)
         elif TABLE[alarm.state][Cause.TRIP] == State.UNACKNOWLEDGED:
-            alarm.announced, alarm.reminders = True, 0
-            alarm.started = alarm.reminded = self.now
+            alarm.announced, alarm.reminders, alarm.reminded = True, 0, self.now
+            if alarm.raised is None:
+                alarm.raised, alarm.started = self.time, self.now
             self._move(alarm, Cause.TRIP, notify=not quietly)
         else:
             self._move(alarm, Cause.TRIP)
 
-    def _superseded(self, alarm: Alarm) -> bool:
-        """Only an alarm that operators hear of, at no lower priority, may stand in for another."""
+    def _holds(self, alarm: Alarm) -> bool:
+        """Whether its condition holds now. An alarm that merely cannot clear does not."""
+        unseen_for = 0.0 if alarm.unseen_since is None else self.now - alarm.unseen_since
+        return alarm.trigger.on and unseen_for <= alarm.trigger.off_delay
+
+    def _superseded(self, alarm: Alarm, *, shelved_too: bool = False) -> bool:
+        """Only an alarm that holds now and is heard of, at no lower priority, may stand in for another.
+
+        Shelving that alarm afterwards does not bring up the lower one.
+        """
         rank = PRIORITIES.index(alarm.settings.priority)
         return any(
-            higher.state in ANNUNCIATED and PRIORITIES.index(higher.settings.priority) >= rank
+            (higher.state in ANNUNCIATED or (shelved_too and higher.state == State.SHELVED))
+            and self._holds(higher)
+            and PRIORITIES.index(higher.settings.priority) >= rank
             for higher in alarm.higher
         )
 
@@ -171,12 +211,19 @@ class Board:
                 self._move(alarm, Cause.SUPPRESS)
             elif state == State.UNACKNOWLEDGED:
                 self._chase(alarm)
-            elif state == State.SUPPRESSED and not any(higher.active for higher in alarm.higher):
-                # While its own off-delay runs it is about to clear, and waking operators would be noise.
-                if alarm.trigger.since is None:
-                    self._reveal(alarm, Cause.UNSUPPRESS, quietly=alarm.announced)
+            elif state == State.SUPPRESSED and self._outlasts(alarm):
+                self._reveal(alarm, Cause.UNSUPPRESS, quietly=alarm.announced)
             elif state == State.SHELVED and self.now >= alarm.started:
                 self._reveal(alarm, Cause.EXPIRE)
+
+    def _outlasts(self, alarm: Alarm) -> bool:
+        """Whether a suppressed alarm is due to be shown again."""
+        if alarm.trigger.since is not None:
+            return False  # it is about to clear or to trip anew, and waking operators now would be noise
+        if not any(higher.active for higher in alarm.higher):
+            return True
+        holds = alarm.trigger.on and alarm.unseen_since is None
+        return holds and not self._superseded(alarm, shelved_too=True)
 
     def _chase(self, alarm: Alarm) -> None:
         settings = alarm.settings
@@ -215,6 +262,8 @@ class Board:
         if user or state != alarm.state:
             alarm.user, alarm.comment = user, comment
         alarm.state, alarm.until = state, alarm.until if state == State.SHELVED else None
+        if cause in (Cause.ACK, Cause.SHELVE, Cause.REMOVE) or (state == State.NORMAL and not alarm.active):
+            alarm.raised = None
         if state == State.NORMAL:
             self.standing.pop(alarm.id, None)
         else:
@@ -239,6 +288,8 @@ class Board:
                 escalated=alarm.escalated,
             )
         )
+        if alarm.raised is None and not alarm.active:
+            alarm.escalated = False
 
     # Operators. An unknown id raises KeyError.
 
@@ -291,6 +342,7 @@ class Board:
             "priority": alarm.settings.priority,
             "confirmed": alarm.trigger.on,
             "shelved_for": alarm.shelved_for,
+            "raised": alarm.raised,
         }
         return identity | derived | {key: getattr(alarm, key) for key in _KEPT}
 
@@ -303,7 +355,9 @@ class Board:
         alarm.state, alarm.trigger.on = State(alarm.state), kept.get("confirmed", alarm.active)
         # Only wall time bridges a restart. If it has gone back, no time is taken to have passed.
         passed = max(0, self.time - alarm.since) / 1000
-        alarm.started = self.now - passed
+        unanswered = alarm.state in (State.UNACKNOWLEDGED, State.RETURNED)
+        alarm.raised = kept.get("raised", alarm.since if unanswered else None)
+        alarm.started = self.now - max(0, self.time - (alarm.raised or self.time)) / 1000
         if alarm.until:
             left = (alarm.until - alarm.since) / 1000 - passed
             alarm.shelved_for = kept.get("shelved_for", left)

@@ -23,6 +23,11 @@ class Trigger:
     unknown: bool = False
     """The last value was unknown."""
 
+    def hasten(self) -> None:
+        """The on-delay has been served elsewhere: the next value past the limit trips it."""
+        if not self.on:
+            self.since, self.votes = -math.inf, 1
+
     def update(self, excess: float, now: float) -> bool:
         """Take a value; True when the condition changed."""
         if self.on:

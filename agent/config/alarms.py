@@ -1,26 +1,19 @@
 """Alarm settings. The narrowest wins: a reactor's alarm, the reactor, the plant's alarm, the plant."""
 
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainValidator, create_model
 
 from agent import units
 from agent.config.base import Delay, Duration, Fraction, Section, parse_fraction, quantity
+from agent.judge.catalogue import ALARMS
+from agent.judge.record import PRIORITIES as PRIORITIES
+from agent.judge.record import Height as Height
+from agent.judge.record import Priority as Priority
+from agent.judge.record import Settings as Settings
 
-Priority = Literal["low", "medium", "high"]
-PRIORITIES: tuple[Priority, ...] = ("low", "medium", "high")
-
-
-@dataclass(frozen=True)
-class Height:
-    """A bed limit: metres, or a fraction of the separator height."""
-
-    value: float
-    relative: bool = True
-
-    def metres(self, separator_height: float) -> float:
-        return self.value * separator_height if self.relative else self.value
+MOST_SHARE = 3
+"""The highest limit on the upflow, as a share of the velocity that it refers to."""
 
 
 def _height(text: Any) -> Height:
@@ -64,59 +57,33 @@ class BedRule(Rule):
 class FlowRule(Rule):
     """An alarm on the upflow."""
 
-    limit: Annotated[Fraction, Field(gt=0, le=3)] | None = Field(
+    limit: Annotated[Fraction, Field(gt=0, le=MOST_SHARE)] | None = Field(
         None, description='u_l + u_g as a share of u_mt, or of u_mf for `bed_unfluidized` ("80%").'
     )
 
 
-class ReactorAlarms(Timing):
+def _with_tables(base: type[Timing], scope: str) -> type[Timing]:
+    """`base` with a table for each alarm of that scope. The default limit says how a limit is written."""
+    sections = {Height: BedRule, float: FlowRule}
+    tables: dict[str, Any] = {
+        name: (sections.get(type(record.limit), Rule) | None, None)
+        for name, record in ALARMS.items()
+        if record.scope == scope
+    }
+    return create_model(f"_{scope.title()}Tables", __base__=base, __module__=__name__, **tables)
+
+
+class ReactorAlarms(_with_tables(Timing, "reactor")):  # type: ignore[misc]
     """Settings for all alarms of one reactor, and a table for each alarm."""
 
-    bed_high: BedRule | None = None
-    bed_high_high: BedRule | None = None
-    washout_near: FlowRule | None = None
-    washout: FlowRule | None = None
-    bed_unfluidized: FlowRule | None = None
-    bed_uncertain: Rule | None = None
-    model_mismatch: Rule | None = None
-    signal_fault: Rule | None = None
 
-
-class PlantAlarms(ReactorAlarms):
+class PlantAlarms(_with_tables(ReactorAlarms, "plant")):  # type: ignore[misc]
     """Settings for all alarms of the plant, and a table for each alarm."""
 
-    agent_fault: Rule | None = None
     max_shelve: Duration = quantity("7d", "The longest time for which an operator may shelve an alarm.")
 
 
-@dataclass(frozen=True, slots=True)
-class Settings:
-    """One alarm's settings with every default filled in."""
-
-    priority: Priority
-    limit: Any = None
-    enabled: bool = True
-    on_delay: float = 15.0
-    off_delay: float = 60.0
-    deadband: float = 0.02
-    repeat_after: float = 900.0
-    repeats: int = 3
-    escalate_after: float = 3600.0
-
-
-DEFAULTS: dict[str, dict[str, Any]] = {
-    "bed_high_high": {"priority": "high", "limit": Height(0.95)},
-    "bed_high": {"priority": "medium", "limit": Height(0.85)},
-    "washout": {"priority": "high", "limit": 1.0, "deadband": 0.05},
-    "washout_near": {"priority": "medium", "limit": 0.8, "deadband": 0.05},
-    "bed_unfluidized": {"priority": "low", "limit": 1.0, "deadband": 0.05, "enabled": False},
-    "bed_uncertain": {"priority": "low"},
-    "model_mismatch": {"priority": "low"},
-    "signal_fault": {"priority": "medium"},
-    "signal_high": {"priority": "medium"},
-    "signal_low": {"priority": "medium"},
-    "agent_fault": {"priority": "medium"},
-}
+DEFAULTS = {name: record.defaults for name, record in ALARMS.items()}
 
 
 def resolve(name: str, *scopes: Timing | None) -> Settings:

@@ -196,6 +196,11 @@ class ModbusPoint(Section):
         return float(1 << 16 * codec.WIDTHS[self.type]) * abs(self.scale)
 
     @property
+    def top(self) -> float | None:
+        """The top of the meter's range, where the point states one."""
+        return max(self.range_4_20ma) if self.range_4_20ma else None
+
+    @property
     def layout(self) -> Point:
         """The point as the driver takes it."""
         table, order, fraction, exponent = self.table, self.order, self.fraction, self.exponent

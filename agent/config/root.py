@@ -13,6 +13,7 @@ from agent.config.services import Agent, InfluxDB, Notify, Registers, Storage
 from agent.config.signal import Signal
 from agent.config.web import Web
 from agent.errors import UsageError
+from agent.judge.reactor import Judge
 
 
 def _table() -> Any:
@@ -54,18 +55,13 @@ class Config(Connections):
                 yield f"reactors.{reactor}.signals.{name}.modbus.device", problem
 
     def _limit_problems(self) -> Iterator[tuple[str, str]]:
-        for name, reactor in self.reactors.items():
-            key, top = f"reactors.{name}.alarms", reactor.separator_height
-            high, higher, near, washout = (
-                self.alarm(alarm, name) for alarm in ("bed_high", "bed_high_high", "washout_near", "washout")
-            )
-            for alarm, settings in (("bed_high", high), ("bed_high_high", higher)):
-                if settings.enabled and settings.limit.metres(top) > top:
-                    yield f"{key}.{alarm}.limit", f"is above the separator ({top:g} m), which is too late"
-            if high.enabled and higher.enabled and high.limit.metres(top) >= higher.limit.metres(top):
-                yield f"{key}.bed_high.limit", "must be below the limit of bed_high_high"
-            if near.enabled and washout.enabled and near.limit >= washout.limit:
-                yield f"{key}.washout_near.limit", "must be below the limit of washout"
+        for name in self.reactors:
+            for alarm, problem in self.judge(name).problems():
+                yield f"reactors.{name}.alarms.{alarm}.limit", problem
+
+    def judge(self, reactor: str) -> Judge:
+        """The alarms of one reactor, with their limits."""
+        return Judge(self.reactors[reactor], lambda alarm: self.alarm(alarm, reactor))
 
     def alarm(self, name: str, reactor: str | None = None) -> Settings:
         """The settings of one alarm, of a reactor or of the plant."""

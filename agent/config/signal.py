@@ -12,7 +12,8 @@ from agent.config.base import Duration, Pressure, Problems, Temperature, quantit
 from agent.config.protocols import PROTOCOLS, Point, Points
 
 Role = Literal["feed", "recycle", "biogas", "temperature", "pressure", "bed_level", "other"]
-FLOW_ROLES = ("feed", "recycle", "biogas")
+LIQUID_ROLES = ("feed", "recycle")
+FLOW_ROLES = (*LIQUID_ROLES, "biogas")
 
 _KINDS: dict[str, tuple[units.Kind, ...]] = {
     **dict.fromkeys(FLOW_ROLES, ("flow", "volume")),
@@ -46,7 +47,10 @@ class Signal(Points):
         None, "Age at which a reading is void: 5 polls (at least 3s) for Modbus, 60s for MQTT."
     )
     min: Amount = Field(None, description="A lower reading is a fault.")
-    max: Amount = Field(None, description="A higher reading is a fault, so set it above any real surge.")
+    max: Amount = Field(
+        None,
+        description="The top of the meter's range. A reading from there on is only a lower bound.",
+    )
     zero_band: Amount = Field(
         None,
         description="A negative flow down to this size reads as zero: 2% of `max`, or 0.1 m/h of upflow.",

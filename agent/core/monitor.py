@@ -4,9 +4,12 @@ import math
 from typing import NamedTuple
 
 from agent.config.reactor import Reactor
+from agent.config.signal import LIQUID_ROLES
 from agent.core.level import LevelTracker
 from agent.core.signals import Checker
 from agent.core.state import BAD, COLUMN, DEGRADED, GOOD
+from agent.core.surface import Surface
+from agent.judge.view import Flows
 from models import lag
 
 _HEIGHT, _LOW, _HIGH = (COLUMN[f"bed_height{name}_m"] for name in ("", "_low", "_high"))
@@ -28,47 +31,52 @@ class Inputs(NamedTuple):
     quality: int
     gas_known: bool
     trust: int
+    least_u_l: float = 0.0
+    """The sum of what is known of the liquid flows: `u_l` when all are."""
+    bound: Flows = Flows.KNOWN
+    """Whether the liquid flow may be more than that."""
 
 
 class Monitor:
     def __init__(self, reactor: Reactor, checkers: list[Checker], *, doubtful: bool = False) -> None:
-        self._at_best = (DEGRADED, HELD) if doubtful else (GOOD, SURE)
+        self._quality = DEGRADED if doubtful else GOOD
         self._area, self._separator = reactor.cross_section, reactor.separator_height
         self._temperature, self._pressure = reactor.liquid.temperature, reactor.headspace_pressure
 
         def with_role(*roles: str) -> list[Checker]:
             return [checker for checker in checkers if checker.spec.role in roles]
 
-        self._liquid, self._gas = with_role("feed", "recycle"), with_role("biogas")
+        self._liquid, self._gas = with_role(*LIQUID_ROLES), with_role("biogas")
         self._temperatures, self._levels = with_role("temperature"), with_role("bed_level")
         self._pressures = with_role("pressure") if any(gas.spec.normal for gas in self._gas) else []
         self._modelled = self._liquid + self._gas + self._temperatures + self._pressures
         self.level = LevelTracker() if self._levels else None
-        self.surface: tuple[float, float] | None = None
+        self.bed = Surface()
+
+    @property
+    def surface(self) -> tuple[float, float] | None:
         """The bed's present height, and when that was."""
-        self._pull: tuple[float, list[float]] | None = None
-        self._relative_to: float | None = None
+        return (max(self.bed.height, self.bed.guess), self.bed.at) if self.bed.height else None
+
+    @surface.setter
+    def surface(self, placed: tuple[float, float]) -> None:
+        self.bed.place(*placed)
 
     def take_over(self, before: "Monitor", *, same_bed: bool) -> None:
-        """Carry on from the monitor of an earlier config or calibration.
-
-        In a changed bed the surface stays as far from its equilibrium, in proportion, as it was.
-        """
-        self.surface = before.surface
+        """Carry on from the monitor of an earlier config or calibration."""
+        self.bed = before.bed
         if same_bed:
-            self._pull, self._relative_to = before._pull, before._relative_to
             self.level = self.level and (before.level or self.level)
-        else:
-            self._relative_to = before._pull[0] if before._pull else before._relative_to
 
     def inputs(self) -> Inputs:
         liquid = 0.0 if self._liquid else math.nan
         for checker in self._liquid:
             liquid += checker.value * checker.spec.factor
-        quality, trust = self._at_best
+        quality, trust = self._quality, SURE
         for checker in self._modelled:
             if checker.quality:
                 quality, trust = DEGRADED, max(trust, GUESSED if checker.waiting else HELD)
+        least, bound = (liquid, Flows.KNOWN) if trust == SURE and self._liquid else self._least_liquid()
         actual = normal = 0.0
         gas_known = True
         for checker in self._gas:
@@ -81,8 +89,9 @@ class Monitor:
         for checker in self._levels:
             if checker.quality:
                 trust = max(trust, GUESSED if checker.waiting else HELD)
-            elif not level > checker.held:
-                level = checker.held
+            read = checker.at_least * checker.spec.factor if checker.quality else checker.held
+            if read > level or math.isnan(level):
+                level = read
         return Inputs(
             liquid / self._area,
             actual / self._area,
@@ -93,28 +102,32 @@ class Monitor:
             BAD if math.isnan(liquid) else quality,
             gas_known,
             trust,
+            least / self._area,
+            bound,
         )
 
+    def _least_liquid(self) -> tuple[float, Flows]:
+        known = [(c.at_least if c.quality == BAD else c.value) * c.spec.factor for c in self._liquid]
+        known = [flow for flow in known if not math.isnan(flow)]
+        if not known:
+            return 0.0, Flows.UNKNOWN
+        whole = all(c.quality != BAD and math.isnan(c.at_least) for c in self._liquid)
+        return sum(known), Flows.KNOWN if whole else Flows.AT_LEAST
+
     def follow(
-        self, row: list[float], lag_terms: list[float], level: float, now: float
+        self, row: list[float], lag_terms: list[float], level: float, now: float, *, known: bool = True
     ) -> tuple[float, float]:
         """The bed's present height and its time to the separator, which also go into `row`.
 
-        It has moved since the last step at that step's flows. After unknown ones the present flows stand in.
+        Without `known`, the row is for the least that the flow can be.
         """
         height = row[_HEIGHT]
         if math.isnan(height):
-            self._pull = None
             return math.nan, math.nan
-        was, then = self.surface or (height, now)
-        if self._relative_to:
-            was, self._relative_to = was * height / self._relative_to, None
-        target, terms = self._pull or (height, lag_terms)
-        surface, speed = lag.advance(was, target, now - then, *terms)
+        surface, speed = self.bed.follow((height, lag_terms), now, known=known), 0.0
         if height >= self._separator:
             surface, speed = lag.advance(surface, height, 0.0, *lag_terms)
-        self.surface, self._pull = (surface, now), (height, lag_terms)
-        if self.level and not math.isnan(level):
+        if self.level and known and not math.isnan(level):
             self.level.sample(level, surface, height, row[_LOW], row[_HIGH])
         row[_NOW], row[_TIME] = surface, lag.time_to_separator(surface, height, speed, self._separator)
         return surface, row[_TIME]

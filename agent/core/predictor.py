@@ -22,27 +22,20 @@ class Predictor:
         known = knowledge or {}
         self.knowledge = [known.get(name) or Knowledge(r.bed()) for name, r in config.reactors.items()]
         self._fleet = Fleet([known.bed for known in self.knowledge])
+        self.judges = {name: config.judge(name) for name in config.reactors}
         self._constants = np.array([self._constants_of(name) for name in config.reactors])
 
     def _constants_of(self, name: str) -> tuple[float, ...]:
         """Area, separator height, tested upflow, and the first limits that a changing flow meets."""
-        reactor = self.config.reactors[name]
-
-        def limits(*alarms: str) -> list[Any]:
-            return [s.limit for alarm in alarms if (s := self.config.alarm(alarm, name)).enabled]
-
-        top = reactor.separator_height
-        height = min((limit.metres(top) for limit in limits("bed_high", "bed_high_high")), default=top)
-        velocity = min(limits("washout_near", "washout"), default=1.0)
+        reactor, judge = self.config.reactors[name], self.judges[name]
         from_column = reactor.model in ("vesilind", "power_law")
         tested = (from_column and reactor.sludge.tested_up_to) or math.inf
         return (
             reactor.cross_section,
-            top,
+            reactor.separator_height,
             tested,
-            height,
-            velocity,
-            max(limits("bed_unfluidized"), default=0.0),
+            judge.first_height,
+            *judge.upflow_shares,
         )
 
     def evaluate(
@@ -93,6 +86,9 @@ class Predictor:
         for name, column in columns.items():
             rows[:, COLUMN[name]] = column
         return rows, result.lag
+
+    def height(self, reactor: str, time: int, u_l: float, u_g: float, temperature: float) -> float:
+        return float(self.predict(reactor, time, u_l, u_g, temperature)["bed_height_m"])
 
     def predict(
         self, reactor: str, time: int, u_l: float, u_g: float = 0.0, temperature: float | None = None

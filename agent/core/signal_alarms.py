@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 from agent.alarms.board import Alarm, Board, alarm_id
-from agent.config.alarms import resolve
+from agent.alarms.trigger import Trigger
+from agent.config.alarms import PRIORITIES, Settings, resolve
 from agent.config.root import Config
-from agent.core.state import SignalInfo
+from agent.config.signal import LIQUID_ROLES
+from agent.core.signals import Checker
+from agent.core.state import BAD, SignalInfo
 from agent.units import format_number
 
 _EFFECTS = {
-    "feed": "The bed is not being watched: check it by hand.",
-    "recycle": "The bed is not being watched: check it by hand.",
+    **dict.fromkeys(LIQUID_ROLES, "The bed is not being watched: check it by hand."),
     "biogas": "The bed height uses the last known gas flow.",
     "temperature": "The bed height uses the last known temperature.",
     "pressure": "The bed height uses the last known pressure.",
@@ -25,25 +28,57 @@ class Trouble(NamedTuple):
     reason: str
     unreachable: str | None
     waiting: bool
+    bad: bool = True
+    at_least: float = math.nan
+    at_most: float = math.nan
+
+    @classmethod
+    def of(cls, checker: Checker) -> Self:
+        bounds = checker.at_least, checker.at_most
+        return cls(checker.reason, checker.unreachable, checker.waiting, checker.quality == BAD, *bounds)
 
 
 def _listed(names: Sequence[str]) -> str:
     return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
 
 
+def _strictest(all_settings: Sequence[Settings]) -> Settings:
+    """For an alarm that reactors share: none is told later, or less urgently, than it would be alone."""
+    soonest = {
+        key: min(getattr(settings, key) for settings in all_settings)
+        for key in ("on_delay", "repeat_after", "escalate_after")
+    }
+    highest = max(all_settings, key=lambda settings: PRIORITIES.index(settings.priority))
+    return replace(highest, repeats=max(settings.repeats for settings in all_settings), **soonest)
+
+
 class SignalFaults:
-    """One alarm for each cause: a bus or broker, a device on a bus, or else the signal itself."""
+    """One alarm for each cause: a bus or broker, a device on a bus, or else the signal itself.
+
+    Causes can take turns, so the delay also runs on the trouble itself: of each signal, and of each reactor's
+    liquid flow. When it ends with no alarm for that trouble, the cause of the moment is named.
+    """
 
     def __init__(self, board: Board, config: Config, signals: Sequence[SignalInfo]) -> None:
         self._board, self._config, self._signals = board, config, signals
         self._members: dict[str, list[int]] = {}
         """The signals behind each bus, broker and device."""
+        self._causes_of: list[list[str | int]] = [[i] for i in range(len(signals))]
+        self._delays: dict[str | int, Trigger] = {}
+        """Of the troubles that are running: a signal's by its position, a liquid flow's by its reactor."""
         for i, (_, signal) in enumerate(config.signals()):
             if signal.point and config.alarm("signal_fault", signals[i].reactor).enabled:
                 link = f"{signal.protocol}.{signal.point.connection}"
                 self._members.setdefault(link, []).append(i)
                 if signal.modbus:
                     self._members.setdefault(f"{link}.{signal.modbus.device}", []).append(i)
+        for link, members in self._members.items():
+            for i in members:
+                self._causes_of[i].append(link)
+        self._liquid: dict[str, list[int]] = {}
+        for i, info in enumerate(signals):
+            if info.role in LIQUID_ROLES:
+                self._liquid.setdefault(info.reactor, []).append(i)
         self._watched: dict[str | int, Alarm | None] = {}
         self._causes: dict[str | int, list[int]] = {}
         self._troubles: Mapping[int, Trouble] = {}
@@ -63,10 +98,10 @@ class SignalFaults:
 
     def _watch(self, cause: str | int) -> Alarm | None:
         reactors = tuple(dict.fromkeys(self._signals[i].reactor for i in self._signals_of(cause)))
-        settings = self._config.alarm("signal_fault", reactors[0] if len(reactors) == 1 else None)
+        settings = _strictest([self._config.alarm("signal_fault", reactor) for reactor in reactors])
         subject = cause if isinstance(cause, str) else self._signals[cause].name
         self._watched[cause] = None
-        if settings.enabled or len(reactors) > 1:
+        if settings.enabled:
             self._watched[cause] = self._board.define(
                 self._id(cause), "signal_fault", reactors, subject, settings, 0
             )
@@ -74,15 +109,19 @@ class SignalFaults:
         return self._watched[cause]
 
     def check(self, troubles: Mapping[int, Trouble]) -> None:
-        if not troubles and not self._watched:
+        if not (troubles or self._watched or self._delays):
             return
         self._troubles, self._causes = troubles, {}
+        failing: dict[str | int, str | int] = {}
         for i, trouble in troubles.items():
             if not trouble.waiting:
-                cause = trouble.unreachable if trouble.unreachable in self._members else None
-                self._causes.setdefault(cause or i, []).append(i)
+                cause = failing[i] = trouble.unreachable if trouble.unreachable in self._members else i
+                self._causes.setdefault(cause, []).append(i)
+                if trouble.bad and self._signals[i].role in LIQUID_ROLES:
+                    failing.setdefault(self._signals[i].reactor, cause)
         for new in [cause for cause in self._causes if cause not in self._watched]:
             self._watch(new)
+        self._run_delays(failing)
         for watched, alarm in list(self._watched.items()):
             if alarm is None:
                 continue
@@ -90,6 +129,23 @@ class SignalFaults:
             self._board.observe(alarm, excess, self._describe)
             if not alarm.active and alarm.trigger.since is None:
                 del self._watched[watched]
+
+    def _run_delays(self, failing: Mapping[str | int, str | int]) -> None:
+        """`failing` has the present cause of each trouble."""
+        for key in failing.keys() - self._delays.keys():
+            reactor = key if isinstance(key, str) else self._signals[key].reactor
+            self._delays[key] = Trigger(self._config.alarm("signal_fault", reactor).on_delay, 0, 0)
+        for key, delay in list(self._delays.items()):
+            delay.update(1.0 if key in failing else -1.0, self._board.now)
+            if delay.on and not self._told(key) and (alarm := self._watched[failing[key]]):
+                alarm.trigger.hasten()
+            elif not delay.on and delay.since is None:
+                del self._delays[key]
+
+    def _told(self, key: str | int) -> bool:
+        members = self._liquid[key] if isinstance(key, str) else [key]
+        alarms = (self._watched.get(cause) for i in members for cause in self._causes_of[i])
+        return any(alarm and (alarm.active or alarm.trigger.since == -math.inf) for alarm in alarms)
 
     def _absent(self, cause: str | int, alarm: Alarm) -> float:
         """A tripped fault has not gone while a wider one hides it, or while nothing has been read yet."""
@@ -127,6 +183,7 @@ class SignalLimits:
     def __init__(self, board: Board, config: Config, signals: Sequence[SignalInfo]) -> None:
         self._board, self._signals = board, signals
         self._values: Sequence[float] = ()
+        self._troubles: Mapping[int, Trouble] = {}
         self._limits: dict[Alarm, tuple[int, float, int]] = {}
         for i, ((reactor, name), signal) in enumerate(config.signals()):
             for kind, rule, sign in (("signal_high", signal.high, 1), ("signal_low", signal.low, -1)):
@@ -144,14 +201,27 @@ class SignalLimits:
         self.alarms = list(self._limits)
 
     def check(self, values: Sequence[float], troubles: Mapping[int, Trouble]) -> None:
-        self._values = values
+        self._values, self._troubles = values, troubles
         for alarm, (i, limit, sign) in self._limits.items():
-            self._board.observe(alarm, sign * (values[i] - limit), self._describe, sure=i not in troubles)
+            self._board.observe(
+                alarm, sign * (self._value(i, sign) - limit), self._describe, sure=i not in troubles
+            )
+
+    def _value(self, i: int, sign: int) -> float:
+        """A reading beyond the meter's range is beyond the limit on that side too."""
+        trouble = self._troubles.get(i)
+        if trouble is None or not trouble.bad:
+            return self._values[i]
+        return trouble.at_least if sign > 0 else trouble.at_most
 
     def _describe(self, alarm: Alarm, active: bool) -> str:
         i, limit, sign = self._limits[alarm]
         signal, side = self._signals[i], "high" if sign > 0 else "low"
-        value = f"{signal.reactor}: {signal.name} is {format_number(self._values[i])} {signal.unit}".rstrip()
+        value = (
+            f"{signal.reactor}: {signal.name} is {format_number(self._value(i, sign))} {signal.unit}".rstrip()
+        )
+        if math.isnan(self._values[i]):
+            value += ", outside its range"
         bound = f"its {side} limit of {format_number(limit)}"
         if active:
             return f"{value}, against {bound}. Check the process and the instrument."

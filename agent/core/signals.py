@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from agent import units
 from agent.config.protocols import PROTOCOLS
 from agent.config.reactor import PRESSURE_RANGE, TEMPERATURE_RANGE, Reactor
-from agent.config.signal import FLOW_ROLES, Signal
+from agent.config.signal import FLOW_ROLES, LIQUID_ROLES, Signal
 from agent.core.state import BAD, DEGRADED, GOOD
 from agent.core.totaliser import Totaliser
 from drivers.reading import Reading
@@ -15,6 +15,7 @@ MAX_UPFLOW = 1000 / units.HOUR
 """No pump gives this upflow, but a misread register does."""
 ZERO_UPFLOW = 0.1 / units.HOUR
 LARGEST = 1e30
+_NEARLY = 1 - 1e-6  # the top of a range may have been through float32
 
 # Without `frozen_after`, a flow is suspect only when it was lively and then stood perfectly still.
 LIVELY_CHANGES = 20
@@ -45,6 +46,15 @@ class Spec:
     """Modulus, window and idle time."""
     origin: object
     """Tells a reload whether the readings still come from the same place."""
+    top: float = math.inf
+    """Of the meter's range. A flow or level that reads this much may be higher."""
+    possible: tuple[float, float] = (-LARGEST, LARGEST)
+    """Beyond this a reading says nothing at all of the process."""
+
+    @property
+    def kind(self) -> tuple[str, bool]:
+        """Signals of one kind have SI values that mean the same."""
+        return self.role, self.normal
 
 
 def spec_of(signal: Signal, reactor: Reactor, interval: float) -> Spec:
@@ -60,6 +70,7 @@ def spec_of(signal: Signal, reactor: Reactor, interval: float) -> Spec:
         "bed_level": (0.01 * reactor.settled_bed_height, reactor.liquid_level),
     }
     low, high = ((si - offset) / factor for si in si_ranges.get(signal.role, (-LARGEST, LARGEST)))
+    possible = max(low, -LARGEST), min(high, LARGEST)
     given_low, given_high, zero_band = (signal.amount(a) for a in (signal.min, signal.max, signal.zero_band))
     if is_flow and zero_band is None:
         zero_band = 0.02 * given_high if given_high else ZERO_UPFLOW * reactor.cross_section / factor
@@ -72,6 +83,8 @@ def spec_of(signal: Signal, reactor: Reactor, interval: float) -> Spec:
         signal.point.modulus if signal.point else None
     )
     counting = (modulus, signal.rate_window or 20 * interval, signal.idle_after)
+    tops = (given_high, signal.modbus.top if signal.modbus else None)
+    saturates = (is_flow or signal.role == "bed_level") and signal.value is None
     return Spec(
         role=signal.role,
         unit=signal.shown_unit,
@@ -88,6 +101,8 @@ def spec_of(signal: Signal, reactor: Reactor, interval: float) -> Spec:
         smoothing=signal.smoothing,
         totaliser=counting if signal.is_totaliser else None,
         origin=signal.point,
+        top=min((top for top in tops if top and saturates), default=math.inf),
+        possible=possible,
     )
 
 
@@ -97,7 +112,7 @@ class Checker:
     __slots__ = (
         "_changed_at", "_last", "_link_fault", "_lively", "_rate_at",
         "_repeats", "_started", "_totaliser", "_unsmoothed",
-        "at", "held", "quality", "reason", "spec", "unreachable", "value", "waiting",
+        "at", "at_least", "at_most", "held", "quality", "reason", "spec", "unreachable", "value", "waiting",
     )  # fmt: skip
 
     def __init__(self, spec: Spec) -> None:
@@ -107,6 +122,8 @@ class Checker:
         """There is no value yet, and that is no fault."""
         self.held = math.nan
         """The last usable value, in SI."""
+        self.at_least = self.at_most = math.nan
+        """What a reading at or beyond an end of the meter's range says of the value."""
         self.at = math.nan
         """When the last reading with a number was taken."""
         self.unreachable: str | None = None
@@ -142,6 +159,7 @@ class Checker:
             self._started = now
         last = self._last
         if last is not None and last.value is None and not last.unreachable:
+            self.at_least = math.nan
             return  # the meter's own fault says more than its age
         age = now - (self._started if math.isnan(self.at) else self.at)
         if age > self.spec.stale_after or self._link_fault:
@@ -150,6 +168,19 @@ class Checker:
 
     def _void(self, reason: str, *, waiting: bool = False) -> None:
         self.value, self.quality, self.reason, self.waiting = math.nan, BAD, reason, waiting
+        self.at_least = self.at_most = math.nan
+
+    def _bound(self, value: float, *, above: bool) -> None:
+        """After `_void`, for a reading beyond the meter's range."""
+        spec = self.spec
+        if not spec.possible[0] <= value <= spec.possible[1]:
+            return
+        if not above:
+            self.at_most = value
+            return
+        self.at_least = value
+        if spec.role in FLOW_ROLES:
+            self.held = value * spec.factor
 
     def _take(self, reading: Reading) -> None:
         value = reading.value
@@ -159,6 +190,9 @@ class Checker:
             return
         if value is None or not math.isfinite(value):
             self._void(reading.fault or f"the meter sent {value}; check its status and the register's type")
+            if reading.at_least is not None and not self._totaliser:
+                self.at = reading.at
+                self._bound(reading.at_least, above=True)
         elif self._totaliser:
             self._count(self._totaliser, value, reading.at)
         else:
@@ -181,9 +215,19 @@ class Checker:
             return
         self.at, self._rate_at = at, at if self._rate_at is None else self._rate_at
         fault = totaliser.fault
-        if not fault and at - self._rate_at > 2 * totaliser.idle_after + self.spec.stale_after:
+        waited = at - self._rate_at
+        if not fault and waited > 2 * totaliser.idle_after + self.spec.stale_after:
             fault = "the totaliser gives no rate; check `max`, and that readings come within `stale_after`"
+        elif not fault and self.spec.role in LIQUID_ROLES and waited > self._usual_wait(totaliser):
+            idle = units.format_duration(totaliser.idle_after)
+            fault = f"the totaliser has no rate until it has stepped twice, or has stood still for {idle}"
         self._void(fault or "waiting for the totaliser to step", waiting=not fault)
+        if rate := totaliser.over_range(at):
+            self._bound(rate * units.HOUR, above=True)
+
+    def _usual_wait(self, totaliser: Totaliser) -> float:
+        """A running counter has a rate by then. The bed is unwatched meanwhile, so a longer wait is told."""
+        return max(totaliser.window, 2 * self.spec.stale_after)
 
     def _accept(self, value: float, at: float) -> None:
         spec, elapsed = self.spec, at - self.at
@@ -198,8 +242,9 @@ class Checker:
             value = 0.0
         if not spec.low <= value <= spec.high:
             self._void(self._out_of_range(value))
+            self._bound(value, above=value > spec.high)
             return
-        quality, reason = GOOD, ""
+        quality, reason, topped = GOOD, "", value >= spec.top * _NEARLY
         if value != self._unsmoothed:
             lively = self._repeats < 2 or at - self._changed_at <= LIVELY_HOLD
             self._lively = self._lively + 1 if lively else 0
@@ -207,9 +252,12 @@ class Checker:
         elif quality := self._frozen(value, at):
             still = units.format_duration(at - self._changed_at)
             reason = f"frozen at {value:.6g} {spec.unit} for {still}; check the meter, or set frozen_after"
-            if quality == BAD:
+            if quality == BAD and not topped:
                 self._void(reason)
                 return
+        self.at_least, self.at_most = value if topped else math.nan, math.nan
+        if topped:
+            quality, reason = DEGRADED, f"{self._worded(value)} is the top of its range, so it may be more"
         if spec.smoothing and self.quality != BAD:
             value += (self.value - value) * math.exp(-max(elapsed, 0) / spec.smoothing)
         self.value, self.quality, self.reason, self.waiting = value, quality, reason, False

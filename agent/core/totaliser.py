@@ -29,7 +29,7 @@ class Totaliser:
         self, *, modulus: float | None, max_rate: float, zero_band: float, window: float, idle_after: float
     ) -> None:
         self._modulus, self._max_rate, self._zero_band = modulus, max_rate, zero_band
-        self._window, self.idle_after = window, idle_after
+        self.window, self.idle_after = window, idle_after
         self._steps: deque[Step] = deque(maxlen=4096)
         self._total: float | None = None
         self._before_reset: float | None = None
@@ -42,6 +42,14 @@ class Totaliser:
         self.settled = True
         """False for a first, rough rate."""
         self.fault: str | None = None
+        self._raced: tuple[float, float] | None = None
+        """When it last rose too fast, and to what total."""
+        self._racing = (-math.inf, 0.0)
+
+    def over_range(self, at: float) -> float | None:
+        """The rate of a counter that keeps rising faster than `max`."""
+        until, rate = self._racing
+        return rate if at <= until and rate > self._max_rate else None
 
     def resume(self, total: float) -> None:
         """After a gap in the readings. If the counter has moved, its average is not the present flow."""
@@ -70,7 +78,7 @@ class Totaliser:
             self._stood_still(at)
         self._total, self._at, self._suspects = total, at, 0
         if self.rate is not None:
-            self._rebases = 0
+            self._rebases, self._raced = 0, None
         if self._rebases < 2:  # one reset is routine; a second before any rate is a fault that stands
             self.fault = None
         return True
@@ -95,6 +103,10 @@ class Totaliser:
             return False
         self._rebase(total, at)
         self._rebases += 1
+        if self._raced:
+            span = at - self._raced[0]
+            self._racing = at + 1.5 * span, (total - self._raced[1]) / span
+        self._raced = (at, total) if total > last else None
         self._before_reset = last if total < last else None
         how = "was reset or runs backwards" if total < last else "rose faster than `max` allows"
         self.fault = (
@@ -126,7 +138,7 @@ class Totaliser:
             steps.popleft()
         oldest = steps[0]
         enough = self._spans_enough(0) or newest.reading - oldest.reading >= COARSE_READINGS
-        rough = self._never_rests(0) and at - oldest.at >= self._window
+        rough = self._never_rests(0) and at - oldest.at >= self.window
         if len(steps) > 1 and (enough or rough or self.rate is not None):
             self.settled = enough or (self.settled and self.rate is not None)
             self.rate = self._stepped_rate = (newest.volume - oldest.volume) / (at - oldest.at)
@@ -143,8 +155,8 @@ class Totaliser:
         start, newest = self._steps[index], self._steps[-1]
         span, counted = newest.at - start.at, newest.volume - start.volume >= COUNTS * self._count / 1e6
         if self._never_rests(index) or newest.at - self._at >= self.idle_after:
-            return span >= self._window and (counted or span >= self.idle_after)
-        return span >= self._window and newest.reading - start.reading >= COARSE_READINGS
+            return span >= self.window and (counted or span >= self.idle_after)
+        return span >= self.window and newest.reading - start.reading >= COARSE_READINGS
 
     def _stood_still(self, at: float) -> None:
         steps, still = self._steps, at - self._moved_at
@@ -152,7 +164,7 @@ class Totaliser:
             if still >= self.idle_after:
                 self.rate, self.settled = 0.0, True
             return
-        overdue = still >= self._window and self._stepped_rate * still >= COUNTS * self._count / 1e6
+        overdue = still >= self.window and self._stepped_rate * still >= COUNTS * self._count / 1e6
         idle = max(self.idle_after, 3 * (steps[-1].at - steps[-2].at))
         if (overdue and self._never_rests(0)) or still >= idle or at - self._at >= self.idle_after:
             self.rate, self.settled = 0.0, True

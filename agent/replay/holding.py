@@ -1,10 +1,11 @@
 """Lets alarm delays run out between the rows of a file.
 
 The daemon would see an hourly value at thousands of ticks, and trip 15 seconds into the hour. A replay
-sees it once. The inputs stand still until the next row, so only the delays can change anything, and it is
-enough to repeat the step's observations at the moments when a delay ends.
+sees it once. The inputs stand still until the next row, so it is enough to repeat the step's observations
+at the moments when a delay ends, and to look again when a falling bed may have passed a limit.
 """
 
+import math
 from collections.abc import Callable
 
 from agent.alarms.board import Alarm, Board
@@ -14,8 +15,10 @@ _JUST_AFTER = 1e-6
 
 def _due(alarm: Alarm) -> float:
     trigger = alarm.trigger
-    delay = trigger.off_delay if trigger.on else trigger.on_delay
-    return float("inf") if trigger.since is None else trigger.since + delay + _JUST_AFTER
+    if trigger.since is not None:
+        return trigger.since + (trigger.off_delay if trigger.on else trigger.on_delay) + _JUST_AFTER
+    clearing = alarm.calm_since if alarm.active else None
+    return math.inf if clearing is None else clearing + trigger.off_delay + _JUST_AFTER
 
 
 class HoldingBoard(Board):
@@ -23,25 +26,31 @@ class HoldingBoard(Board):
         super().__init__()
         self.until: dict[float, float] = {}
         """For each frame's `now`, when its inputs end."""
-        self._waiting: list[tuple[Alarm, float, Callable[[Alarm, bool], str], bool]] = []
+        self._waiting: dict[Alarm, tuple[float, Callable[[Alarm, bool], str], bool]] = {}
+        self._looks: dict[Callable[[], float], float] = {}
 
     def observe(
         self, alarm: Alarm, excess: float, describe: Callable[[Alarm, bool], str], *, sure: bool = True
     ) -> None:
         super().observe(alarm, excess, describe, sure=sure)
-        if alarm.trigger.since is not None:
-            self._waiting.append((alarm, excess, describe, sure))
+        if _due(alarm) < math.inf:
+            self._waiting[alarm] = excess, describe, sure
+
+    def follow_up(self, wait: float, look: Callable[[], float]) -> None:
+        self._looks[look] = self.now + wait
 
     def settle(self) -> None:
         super().settle()
-        if not self._waiting:
-            return
-        waiting, self._waiting = self._waiting, []
         time, now = self.time, self.now
-        for due in sorted({_due(alarm) for alarm, *_ in waiting}):
-            if now < due < self.until[now]:
-                self.time, self.now = time + round((due - now) * 1000), due
-                for alarm, excess, describe, sure in waiting:
-                    if _due(alarm) == due:
-                        super().observe(alarm, excess, describe, sure=sure)
-                super().settle()
+        while self._waiting or self._looks:
+            dues = [due for due in (*map(_due, self._waiting), *self._looks.values()) if due > self.now]
+            if not (moment := min(dues, default=math.inf)) < self.until[now]:
+                break
+            self.time, self.now = time + round((moment - now) * 1000), moment
+            for look in [look for look, due in self._looks.items() if due == moment]:
+                self.follow_up(look(), look)
+            for alarm, (excess, describe, sure) in self._waiting.items():
+                if _due(alarm) == moment:
+                    super().observe(alarm, excess, describe, sure=sure)
+            super().settle()
+        self._waiting, self._looks = {}, {}

@@ -26,17 +26,13 @@ from agent.units import format_duration
 
 def _charts(config: Config, name: str, low: chart.Values, high: chart.Values) -> list[dict[str, Any]]:
     top = config.reactors[name].separator_height
-    limits = {
-        alarm: settings.limit.metres(top)
-        for alarm in ("bed_high", "bed_high_high")
-        if (settings := config.alarm(alarm, name)).enabled
-    }
+    judge = config.judge(name)
+    limits, first_limit = judge.bed_limits, judge.first_height
     # Far above the separator a height means only that the bed is leaving, so the axis stops there.
     bed = chart.Scale(min(max(float(np.fmax.reduce(high[:, BAND_HIGH], initial=0)), 1.1 * top), 1.3 * top))
     peak = float(np.fmax.reduce(high[:, UPFLOW], initial=0.01))
     limit = float(np.fmin.reduce(low[:, WASHOUT_VELOCITY]))
     flow = chart.Scale(1.1 * (limit if peak < limit < 2 * peak else peak))
-    first_limit = min(limits.values(), default=top)
     unknown = chart.bars((high[:, UNKNOWN] != 0) & np.isnan(high[:, UPFLOW]))
     shared = {"unknown": unknown, "partly_unknown": chart.bars(high[:, UNKNOWN] != 0)}
     washout = np.where(low[:, WASHOUT_VELOCITY] < flow.top, low[:, WASHOUT_VELOCITY], np.nan)

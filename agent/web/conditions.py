@@ -21,6 +21,10 @@ class Conditions:
     """What a level sensor has made of the settled height."""
     age: float = 0.0
 
+    @property
+    def discount(self) -> float:
+        return min(self.scale, 1.0)
+
     def evaluate(self, u_l: Numbers, u_g: Numbers) -> tuple[Array, Array]:
         index = np.full(np.size(u_l), self.predictor.rows[self.reactor])
         return self.predictor.evaluate(index, u_l, u_g, self.temperature, self.age, self.scale)

@@ -11,11 +11,13 @@ from agent.config.alarms import PRIORITIES
 from agent.core.state import BAD, FIELDS, HEALTH, QUALITIES, iso, rounded, state_object
 from agent.daemon.daemon import Daemon
 from agent.daemon.views import alarm_object
+from agent.judge.catalogue import ALARMS
+from agent.judge.gauges import BED_HEIGHT
 from agent.units import format_duration
 
 STALLED = "agent_fault.stalled"
 """The id of the one alarm that the board cannot raise, since it is about the ticks that drive the board."""
-BED_LIMITS = ("bed_high", "bed_high_high")
+BED_LIMITS = tuple(name for name, record in ALARMS.items() if record.gauge is BED_HEIGHT)
 
 
 def now() -> int:
@@ -110,12 +112,11 @@ def reactor(daemon: Daemon, name: str, present: dict[str, Any] | None = None) ->
     """The state object, and what is needed to read it."""
     config, present = daemon.config, present or state(daemon, name)
     tank, u_l = config.reactors[name], present["u_l_m_h"]
-    settings = {alarm: config.alarm(alarm, name) for alarm in BED_LIMITS}
     return present | {
         "liquid_flow_m3_h": None if u_l is None else rounded(u_l * tank.cross_section),
         "separator_height_m": tank.separator_height,
         "liquid_height_m": tank.liquid_level,
-        "limits_m": {a: s.limit.metres(tank.separator_height) for a, s in settings.items() if s.enabled},
+        "limits_m": daemon.core.predictor.judges[name].bed_limits,
         "out_of_service": name in daemon.core.board.maintenance,
     }
 

@@ -8,10 +8,10 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agent.core.state import COLUMN
 from agent.daemon.daemon import Daemon
+from agent.judge.reactor import reaching
 from agent.units import HOUR
 from agent.web import live
 from agent.web.conditions import Conditions, present_conditions
@@ -25,40 +25,24 @@ def round_up(value: float) -> float:
     return next(step * decade for step in (1, 1.2, 1.6, 2, 2.4, 3, 4, 6, 8, 10) if step * decade >= value)
 
 
-def _reaching(u_l: NDArray[np.float64], heights: NDArray[np.float64], level: float) -> float:
-    """The lowest u_l that takes the bed to `level`, or the edge of the map."""
-    over = np.flatnonzero(heights >= level)
-    if not over.size or over[0] == 0:
-        return float(u_l[0 if over.size else -1])
-    pair = slice(over[0] - 1, over[0] + 1)
-    return float(np.interp(level, heights[pair], u_l[pair]))
-
-
 @lru_cache(maxsize=8)
 def _borders(conditions: Conditions, most_u_l: float, most_u_g: float) -> dict[str, Any]:
-    config, name = conditions.predictor.config, conditions.reactor
+    predictor, name = conditions.predictor, conditions.reactor
     # Rows lie closer at little gas, where the borders bend most.
     u_l, u_g = np.linspace(0, most_u_l, COLUMNS), most_u_g * np.linspace(0, 1, ROWS) ** 2
     rows, _ = conditions.evaluate(np.tile(u_l, ROWS) / HOUR, np.repeat(u_g, COLUMNS) / HOUR)
-    heights, top = (
-        rows[:, COLUMN["bed_height_m"]].reshape(ROWS, COLUMNS),
-        config.reactors[name].separator_height,
-    )
+    by_gas, top = rows.reshape(ROWS, COLUMNS, -1), predictor.config.reactors[name].separator_height
     u_mf, u_mt = rows[0, COLUMN["u_mf_m_h"]], rows[0, COLUMN["u_mt_m_h"]]
+    separator = [reaching(u_l, states[:, COLUMN["bed_height_m"]] - top) for states in by_gas]
     borders = {
         "fluidized": np.clip(u_mf - u_g, 0, None),
-        "separator": np.array([_reaching(u_l, row, top) for row in heights]),
+        "separator": np.fmin(separator, most_u_l),
         "washout": np.clip(u_mt - u_g, 0, most_u_l),
     }
-    alarms = []
-    for alarm in (*live.BED_LIMITS, "washout_near", "washout"):
-        if (settings := config.alarm(alarm, name)).enabled and alarm in live.BED_LIMITS:
-            level = settings.limit.metres(top) * min(conditions.scale, 1.0)
-            alarms.append(np.array([_reaching(u_l, row, level) for row in heights]))
-        elif settings.enabled:
-            alarms.append(np.clip(settings.limit * u_mt - u_g, 0, most_u_l))
-    if alarms:
-        borders["alarm"] = np.min(alarms, axis=0)
+    judged = (predictor.judges[name].borders(states, conditions.discount) for states in by_gas)
+    alarms = np.array([[at for check, at in found if check.gauge.flow == "raises"] for found in judged])
+    if alarms.size:
+        borders["alarm"] = np.fmin.reduce(alarms, axis=1, initial=most_u_l)
     return {
         "most_u_l_m_h": most_u_l,
         "u_g_m_h": u_g.round(5).tolist(),

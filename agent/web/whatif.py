@@ -10,8 +10,6 @@ import numpy as np
 
 from agent import units
 from agent.config.reactor import TEMPERATURE_RANGE
-from agent.config.root import Config
-from agent.core.process_alarms import RULES, View
 from agent.core.signals import MAX_UPFLOW
 from agent.core.state import COLUMN, QUALITIES, rounded, state_object
 from agent.daemon.daemon import Daemon
@@ -22,7 +20,6 @@ from models import lag
 from models.gas import actual_per_reference
 
 PARAMETERS = ("feed", "recycle", "biogas", "u_l", "u_g", "temperature")
-_JUDGED = ("bed_high_high", "bed_high", "washout", "washout_near", "bed_unfluidized", "bed_uncertain")
 
 
 def _present(daemon: Daemon, name: str, role: str, *, normal: bool = False) -> float:
@@ -68,20 +65,6 @@ def _gas(daemon: Daemon, name: str, given: Mapping[str, str], temperature: float
     return upflow * expansion / float(actual_per_reference(temperature, tank.headspace_pressure))
 
 
-def _tripping(config: Config, name: str, row: list[float], scale: float) -> list[dict[str, str]]:
-    """The alarms that would stand at these flows, by the rules of the live ones."""
-    tank = config.reactors[name]
-    view = View(tank.cross_section, tank.separator_height, row)
-    view.upflow, view.height = view["u_l_m_h"] + view["u_g_m_h"], view["bed_height_m"] / min(scale, 1.0)
-    found: dict[str, str] = {}
-    for alarm in _JUDGED:
-        rule, settings = RULES[alarm], config.alarm(alarm, name)
-        limit = settings.limit.metres(tank.separator_height) if alarm in live.BED_LIMITS else settings.limit
-        if settings.enabled and rule.excess(view, limit) >= 0 and found.keys().isdisjoint(rule.superseded_by):
-            found[alarm] = settings.priority
-    return [{"alarm": alarm, "priority": priority} for alarm, priority in found.items()]
-
-
 async def what_if(daemon: Daemon, name: str, given: Mapping[str, str]) -> dict[str, Any]:
     """A state object, with the liquid flow and the alarms that it would trip."""
     config, conditions, present = daemon.config, present_conditions(daemon, name), live.state(daemon, name)
@@ -104,7 +87,8 @@ async def what_if(daemon: Daemon, name: str, given: Mapping[str, str]) -> dict[s
     row[COLUMN["bed_height_now_m"]] = math.nan if surface is None else surface
     row[COLUMN["time_to_separator_s"]] = left
     row[COLUMN["quality"]] = min(QUALITIES.index(present["quality"]), QUALITIES.index("degraded"))
+    standing = conditions.predictor.judges[name].standing(row, conditions.discount)
     return state_object(name, live.now(), row) | {
         "liquid_flow_m3_h": rounded(u_l * tank.cross_section * units.HOUR),
-        "alarms": _tripping(config, name, row, conditions.scale),
+        "alarms": [{"alarm": check.record.name, "priority": check.settings.priority} for check in standing],
     }

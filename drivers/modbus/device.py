@@ -124,7 +124,7 @@ class Device:
             try:
                 reading = Reading(value_of(words, extras), block.at, None, None, words)
             except NoValue as fault:
-                reading = Reading(None, block.at, str(fault), None, words)
+                reading = Reading(None, block.at, str(fault), None, words, fault.at_least)
             sink(key, reading)
 
     def _unread(self, blocks: list[_Block]) -> Reading:

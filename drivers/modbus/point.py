@@ -18,6 +18,9 @@ MAX_REGISTERS = 125
 class NoValue(Exception):
     """The meter answered, and its answer is no measurement. The message says why."""
 
+    at_least: float | None = None
+    """Set when the answer means that the value is over the meter's range."""
+
 
 class Span(NamedTuple):
     """Addresses that must be read in one request."""
@@ -150,5 +153,7 @@ def from_current(milliamps: float, at_4: float, at_20: float) -> float:
     if level >= 21:
         raise NoValue(f"the loop carries {level:.4g} mA: a short circuit or a failed transmitter")
     if not 3.8 <= level <= 20.5:
-        raise NoValue(f"the loop carries {level:.4g} mA: the value is outside the transmitter's range")
+        fault = NoValue(f"the loop carries {level:.4g} mA: the value is outside the transmitter's range")
+        fault.at_least = max(at_4, at_20) if (level > 20) == (at_20 > at_4) else None
+        raise fault
     return at_4 + (milliamps - 4) / 16 * (at_20 - at_4)

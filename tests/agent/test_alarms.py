@@ -17,15 +17,22 @@ from tests.support.core import FEED, GAS, QUIET, START, Rig, config_of
 BED, BED_HH = "R1.bed_high", "R1.bed_high_high"
 
 
-def tripped(extra=FEED, **options):
+def calm(extra=FEED, **options):
+    """A bed at rest, which a short surge hardly lifts."""
     rig = Rig(extra, **options)
+    rig.run(20, feed=CALM, **({"gas": 0} if GAS in extra else {}))
+    return rig
+
+
+def tripped(extra=FEED, **options):
+    rig = calm(extra, **options)
     rig.run(16, feed=HIGH)
     assert rig.sent() == [(BED, "trip")]
     return rig
 
 
 def test_delays_and_deadband():
-    rig = Rig()
+    rig = calm()
     rig.run(15, feed=HIGH)
     assert rig.sent() == []
     rig.run(1, feed=HIGH)
@@ -74,7 +81,7 @@ def test_washout_follows_liquid_plus_gas():
 
 
 def test_a_higher_level_supersedes_a_lower():
-    rig = Rig()
+    rig = calm()
     rig.run(20, feed=HIGH_HIGH)
     assert (rig.alarm(BED).state, rig.alarm(BED).active) == ("suppressed", True)
     rig.run(70, feed=CALM)
@@ -82,7 +89,7 @@ def test_a_higher_level_supersedes_a_lower():
 
 
 def test_the_lower_level_is_told_when_it_outlasts_the_higher():
-    rig = Rig()
+    rig = calm()
     rig.run(20, feed=HIGH_HIGH)
     rig.run(70, feed=HIGH)
     assert rig.sent() == [(BED_HH, "trip"), (BED_HH, "clear"), (BED, "trip")]
@@ -103,7 +110,7 @@ def test_a_missing_input_never_clears_an_alarm():
 
 
 def test_a_degraded_estimate_cannot_clear_but_can_trip_anew():
-    rig = Rig(FEED + GAS)
+    rig = calm(FEED + GAS)
     rig.run(20, feed=HIGH, gas=1)
     rig.act("acknowledge", BED, "shift-a")
     rig.run(300, feed=CALM)
@@ -125,7 +132,7 @@ def test_reminders_then_escalation_until_acknowledged():
     rig.step = 10
     rig.run(4 * 3600, feed=HIGH)
     assert [(e.event, round((e.time - START) / 60_000)) for e in rig.events] == [
-        ("trip", 0), ("remind", 15), ("remind", 30), ("remind", 45), ("escalate", 60),
+        ("trip", 1), ("remind", 16), ("remind", 31), ("remind", 46), ("escalate", 61),
     ]  # fmt: skip
     other = tripped()
     other.act("acknowledge", BED, "shift-a", "on it")
@@ -160,7 +167,7 @@ def test_an_action_that_the_state_does_not_allow_is_refused():
 
 
 def test_a_restart_neither_repeats_nor_forgets():
-    rig = Rig(FEED + GAS, head=QUIET.replace("[alarms.", '[alarms]\noff_delay = "0s"\n[alarms.'))
+    rig = calm(FEED + GAS, head=QUIET.replace("[alarms.", '[alarms]\noff_delay = "0s"\n[alarms.'))
     rig.run(20, feed=9 * AREA, gas=3 * AREA)
     told = rig.sent()
     rig.kept = json.loads(json.dumps(rig.kept))
@@ -310,9 +317,9 @@ def test_whatever_came_before_a_high_bed_is_shown_in_the_end(steps):
                 rig.run(40, feed=step)
         except Refused:
             pass
-    rig.run(200, feed=HIGH)
+    rig.run(3600, feed=HIGH)  # a higher bed has come down by then
     assert rig.alarm(BED).state in ("unacknowledged", "acknowledged")
-    assert [event for id, event in rig.sent() if id == BED][-1] == "trip"
+    assert [event for id, event in rig.sent() if id == BED][-1] != "clear"
     assert len({(event.id, event.time) for event in rig.events}) == len(rig.events)
 
 
@@ -349,6 +356,7 @@ def test_alarm_load():
 
 def test_with_gas_that_was_never_read_a_second_surge_is_told():
     rig = Rig(FEED + GAS)
+    rig.run(20, feed=CALM)
     rig.run(30, feed=HIGH)
     rig.act("acknowledge", BED, "shift-a")
     rig.run(300, feed=CALM)

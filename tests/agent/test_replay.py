@@ -104,7 +104,8 @@ def test_the_input_is_never_overwritten(plant, tmp_path):
 
 def test_one_hourly_value_trips_after_the_on_delay(plant):
     summary = plant.replay(series([CALM, HIGH, CALM, CALM]))
-    assert episodes(summary) == [("R1.bed_high", 3600 + 15, 7200 + 60)]
+    # The bed falls from 7.9 m to 7.5 m, where the alarm clears, at 7 to 8 m/h: in about 190 s.
+    assert episodes(summary) == [("R1.bed_high", 3600 + 15, pytest.approx(7200 + 190 + 60, abs=20))]
 
 
 def test_the_last_row_can_trip(plant):
@@ -142,7 +143,7 @@ def test_a_gap_is_unknown_and_clears_nothing(plant):
     summary = plant.replay(series([CALM] * 10 + [HIGH] + [None] * 9 + [CALM] * 10))
     hour = 3600
     assert episodes(summary) == [
-        ("R1.bed_high", 10 * hour + 15, 20 * hour + 60),
+        ("R1.bed_high", 10 * hour + 15, pytest.approx(20 * hour + 240 + 60, abs=45)),
         ("R1.signal_fault.feed", pytest.approx(11.5 * hour + 15, abs=0.01), 20 * hour + 60),
     ]
     assert summary["reactors"][0]["seconds_in_state"]["unknown"] == pytest.approx(8.5 * hour)

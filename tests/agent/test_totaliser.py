@@ -71,14 +71,17 @@ def test_a_negative_total_read_as_unsigned_is_no_flow():
 def test_a_net_total_may_creep_back():
     rig = Rig(TOTAL)
     assert rig.run(700, feed=lambda t: 100 - t * 1e-5)["u_l_m_h"] == 0
-    assert rig.sent() == []
+    assert not rig.alarm("R1.signal_fault.feed").active
 
 
-@pytest.mark.parametrize("per_second", [-0.05, 0.5])
-def test_a_total_that_runs_backwards_or_too_fast_is_a_fault(per_second):
+SURGE = [("R1.bed_high_high", "trip"), ("R1.washout", "trip")]
+
+
+@pytest.mark.parametrize(("per_second", "more"), [(-0.05, []), (0.5, SURGE), (50, [])])
+def test_a_total_that_runs_backwards_or_too_fast_is_a_fault(per_second, more):
     rig = Rig(TOTAL)
     assert rig.run(60, feed=lambda t: 5000 + t * per_second)["state"] == "unknown"
-    assert rig.sent() == [("R1.signal_fault.feed", "trip")]
+    assert rig.sent() == [("R1.signal_fault.feed", "trip"), *more]
 
 
 def test_a_coarse_counter_gives_a_steady_flow():
@@ -157,8 +160,10 @@ def test_a_totaliser_that_never_gives_a_rate_is_a_fault():
     assert rig.alarm("R1.signal_fault.feed").active
 
 
-@pytest.mark.parametrize("total", [lambda t: 10 * (t // 60), lambda t: 9000 - t // 100])
-def test_a_coarse_counter_past_max_or_running_backwards_is_a_fault(total):
+@pytest.mark.parametrize(
+    ("total", "more"), [(lambda t: 10 * (t // 60), SURGE), (lambda t: 9000 - t // 100, [])]
+)
+def test_a_coarse_counter_past_max_or_running_backwards_is_a_fault(total, more):
     rig = Rig(TOTAL)
     rig.run(400, feed=total)
-    assert rig.sent() == [("R1.signal_fault.feed", "trip")]
+    assert rig.sent() == [("R1.signal_fault.feed", "trip"), *more]

@@ -1,5 +1,6 @@
 """Drives the core on a clock of the test's own."""
 
+import json
 import tomllib
 
 from agent.config.root import Config
@@ -25,7 +26,7 @@ class Rig:
     def __init__(self, extra=FEED, *, head=QUIET, step=1.0, knowledge=None):
         self.config = config_of(head + REACTOR + extra)
         self.core, self.step, self.now, self.events = Core(self.config, knowledge), step, 0.0, []
-        self.kept, self.faults = {}, {}
+        self.kept, self.faults, self.knowledge = {}, {}, knowledge
 
     @property
     def time(self):
@@ -58,7 +59,8 @@ class Rig:
 
     def restart(self, after=5.0):
         self.now += after
-        self.core = Core(self.config, kept=self.kept, time=self.time, now=self.now)
+        kept = json.loads(json.dumps(self.kept))
+        self.core = Core(self.config, self.knowledge, kept=kept, time=self.time, now=self.now)
 
     def alarm(self, id):
         return self.core.board.alarms[id]

@@ -1,0 +1,50 @@
+"""What the alarms measure, and when that is known in full."""
+
+import numpy as np
+
+from agent.fields import COLUMN
+from agent.judge.record import Gauge
+from agent.judge.view import Flows, View
+
+_U_MT, _U_MF, _BAND_HIGH = COLUMN["u_mt_m_h"], COLUMN["u_mf_m_h"], COLUMN["bed_height_high_m"]
+
+
+def records_doubt(view: View, limit: float) -> str | None:
+    return None if view.records_known else "the sludge records are not in use just now"
+
+
+def flows_doubt(view: View, limit: float) -> str | None:
+    return records_doubt(view, limit) or (None if view.flows == Flows.KNOWN else "it cannot be checked now")
+
+
+def _height_doubt(view: View, limit: float) -> str | None:
+    unproven = "the bed may be higher than it seems, after a gap in the flows or by one low measurement"
+    return flows_doubt(view, limit) or (unproven if view.highest >= limit else None)
+
+
+def _band_excess(view: View, limit: float) -> float:
+    """It does not begin while the estimate itself is past a bed alarm's limit."""
+    if not view.uncertain and view.height >= view.bed_high:
+        return np.nan
+    return float(view.row[_BAND_HIGH]) / view.separator - 1
+
+
+BED_HEIGHT = Gauge(
+    lambda view, limit: view.height / limit - 1,
+    _height_doubt,
+    lambda limit: f"bed at {limit:.3g} m",
+    "raises",
+)
+WASHOUT_SHARE = Gauge(
+    lambda view, limit: view.upflow / (limit * view.row[_U_MT]) - 1,
+    flows_doubt,
+    lambda limit: f"{limit:.0%} of u_mt",
+    "raises",
+)
+FLUIDIZATION_SHARE = Gauge(
+    lambda view, limit: 1 - view.upflow / (limit * view.row[_U_MF]),
+    flows_doubt,
+    lambda limit: f"below {limit:.0%} of u_mf",
+    "lowers",
+)
+TOP_OF_BAND = Gauge(_band_excess, flows_doubt, flow="raises")

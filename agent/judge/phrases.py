@@ -1,0 +1,58 @@
+"""The clauses that several alarms' messages share."""
+
+from agent.judge.view import Flows, View
+from agent.units import format_duration, format_number, round_down
+
+_APART = 0.005
+"""Heights nearer than this, in metres, read the same."""
+
+
+def bed(view: View) -> str:
+    heading, now, top = view["bed_height_m"], view["bed_height_now_m"], view.separator
+    flow = f"{format_number(view['u_l_m_h'] * view.area)} m3/h"
+    if view.bounded and view.level >= view.height:
+        return f"the level sensor reads {view.level:.2f} m, under a separator at {top:g} m"
+    if view.bounded and now > heading + _APART:
+        return f"the bed stands at no less than {now:.2f} m, under a separator at {top:g} m"
+    if view.bounded:
+        at = "even with no liquid flow" if view.flows == Flows.UNKNOWN else f"at a flow of at least {flow}"
+        return f"the bed is heading for at least {heading:.2f} m, under a separator at {top:g} m, {at}"
+    band = f"{heading:.2f} m ({view['bed_height_low_m']:.2f} to {view['bed_height_high_m']:.2f})"
+    if now > heading + _APART:
+        text = f"the bed stands at {now:.2f} m, {now / top:.0%} of the separator's {top:g} m, and is "
+        text += f"heading for {band} at a liquid flow of {flow}"
+    else:
+        text = f"the bed is heading for {band}, {heading / top:.0%} of the separator's {top:g} m, "
+        text += f"at a liquid flow of {flow}"
+    if view.height > max(heading, now) + _APART:
+        text += f"; model and level sensor differ, and the higher of them, {view.height:.2f} m, counts"
+    return text
+
+
+def upflow(view: View, field: str, name: str) -> str:
+    return (
+        f"liquid and gas rise at {'no less than ' * view.bounded}{view.upflow:.3g} m/h, "
+        f"{view.upflow / view[field]:.0%} of the {name} velocity of {view[field]:.3g} m/h"
+    )
+
+
+def washout(view: View) -> str:
+    return upflow(view, "u_mt_m_h", "washout")
+
+
+def cut_flow(view: View) -> str:
+    if view.flows == Flows.UNKNOWN:
+        return "The liquid flow is unknown: check it, and cut it."
+    left, safe = view["time_to_separator_s"], view["safe_flow_m3_h"]
+    when = ""
+    if left == 0:
+        when = "It is at the separator now. "
+    elif left > 0 and not view.bounded:
+        when = f"It may reach the separator in {format_duration(left)}. "
+    if not safe > 0:
+        return (
+            when + "No liquid flow is safe at this gas flow: stop the feed and recycle, or withdraw sludge."
+        )
+    if safe > view["u_l_m_h"] * view.area:
+        return when + f"Keep feed plus recycle below {round_down(safe):g} m3/h, and check the bed."
+    return when + f"Cut feed plus recycle to below {round_down(safe):g} m3/h."

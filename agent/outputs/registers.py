@@ -13,6 +13,7 @@ from agent.alarms.machine import State
 from agent.config.services import Registers, split_listen
 from agent.core.state import BAD, FIELDS, Tick
 from agent.fields import ADDED_NUMBERS, FIRST_NUMBERS
+from agent.judge.catalogue import ALARMS
 from agent.outputs.base import Output
 from drivers.modbus.server import RegisterServer
 
@@ -24,17 +25,20 @@ SECOND_AREA, SECOND_BLOCK = 51_000, 14
 """For the numbers that a block has no room for. It lies past the blocks of 1,000 reactors, and its own
 blocks are as large as Modbus's 65,536 addresses then allow."""
 UNKNOWN = 0xFFFF
-ALARM_BITS = (
-    "bed_high", "bed_high_high", "washout_near", "washout", "bed_unfluidized", "bed_uncertain",
-    "model_mismatch", "signal_fault", "agent_fault", "signal_high", "signal_low",
-)  # fmt: skip
+ALARM_BITS = tuple(sorted(ALARMS, key=lambda name: ALARMS[name].bit))
 OTHER_BIT = 15
+"""Set for any alarm whose own bit is in the second word."""
 _NOTHING_YET = [float(BAD), *[math.nan] * (len(FIELDS) - 1)]
 _SPARE = [math.nan] * (SECOND_BLOCK // 2 - len(ADDED_NUMBERS))
 
 
 def _words(numbers: Sequence[float]) -> tuple[int, ...]:
     return struct.unpack(f">{2 * len(numbers)}H", struct.pack(f">{len(numbers)}f", *numbers))
+
+
+def _bits(alarm: str) -> int:
+    bit = ALARMS[alarm].bit if alarm in ALARMS else OTHER_BIT
+    return 1 << bit | (bit > OTHER_BIT) << OTHER_BIT
 
 
 class RegistersOutput(Output):
@@ -72,7 +76,7 @@ class RegistersOutput(Output):
         unacknowledged: dict[str | None, int] = defaultdict(int)
         for alarm in self._alarms:
             for reactor in alarm["reactors"] or [None]:
-                bit = 1 << (ALARM_BITS.index(alarm["alarm"]) if alarm["alarm"] in ALARM_BITS else OTHER_BIT)
+                bit = _bits(alarm["alarm"])
                 active[reactor] |= bit * alarm["active"]
                 unacknowledged[reactor] |= bit * (alarm["state"] in (State.UNACKNOWLEDGED, State.RETURNED))
         tick, device = self._tick, self._config.device
@@ -86,7 +90,8 @@ class RegistersOutput(Output):
             quality, state, *numbers, extrapolated = rows.get(reactor, _NOTHING_YET)
             codes = [UNKNOWN if math.isnan(code) else int(code) for code in (quality, state, extrapolated)]
             start = FIRST_BLOCK + BLOCK * block
-            server.set(device, start, [*codes, active[reactor], unacknowledged[reactor]])
+            second, first = zip(*(divmod(of[reactor], 65536) for of in (active, unacknowledged)), strict=True)
+            server.set(device, start, [*codes, *first, *second])
             server.set(device, start + 10, _words(numbers[: len(FIRST_NUMBERS)]))
             if self._second_area:
                 added = numbers[len(FIRST_NUMBERS) :] + _SPARE

@@ -13,8 +13,8 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
-async def in_own_thread(call: Callable[[], T], discard: Callable[[T], object] | None = None) -> T:
-    """The result of `call()`. If the wait is cancelled, a result that comes later goes to `discard`."""
+def start_thread(call: Callable[[], T]) -> Future[T]:
+    """The outcome of `call()`. It cannot be cancelled, so it outlasts whoever waits for it."""
     outcome: Future[T] = Future()
     outcome.set_running_or_notify_cancel()
 
@@ -24,11 +24,18 @@ async def in_own_thread(call: Callable[[], T], discard: Callable[[T], object] | 
         except Exception as error:
             outcome.set_exception(error)
 
+    threading.Thread(target=work, daemon=True).start()
+    return outcome
+
+
+async def in_own_thread(call: Callable[[], T], discard: Callable[[T], object] | None = None) -> T:
+    """The result of `call()`. If the wait is cancelled, a result that comes later goes to `discard`."""
+
     def abandon(done: Future[T]) -> None:
         if discard and done.exception() is None:
             discard(done.result())
 
-    threading.Thread(target=work, daemon=True).start()
+    outcome = start_thread(call)
     try:
         return await asyncio.wrap_future(outcome)
     except asyncio.CancelledError:

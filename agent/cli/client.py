@@ -1,4 +1,8 @@
-"""Talks to a running agent, for `bedwatch status` and `bedwatch alarms`."""
+"""Talks to a running agent, for `bedwatch status` and `bedwatch alarms`.
+
+It takes no proxy from the environment: the agent is on this box or at the plant, and the call may carry a
+password in the clear.
+"""
 
 import base64
 import getpass
@@ -15,6 +19,7 @@ from urllib.parse import urlencode, urlsplit
 
 from agent.cli.common import DEFAULT_CONFIG
 from agent.errors import UsageError, WorkError
+from drivers.tls import client_context
 
 TIMEOUT = 40.0
 _CERTIFICATE = re.compile(r"-----BEGIN CERTIFICATE-----.+?-----END CERTIFICATE-----", re.DOTALL)
@@ -23,7 +28,10 @@ _CERTIFICATE = re.compile(r"-----BEGIN CERTIFICATE-----.+?-----END CERTIFICATE--
 class Client:
     """Finds the agent by its config, or by `url`. `status` is its answer to `/api/v1/status`."""
 
-    def __init__(self, config: Path | None, url: str | None, user: str | None) -> None:
+    def __init__(
+        self, config: Path | None, url: str | None, user: str | None, ca_file: Path | None = None
+    ) -> None:
+        self._ca_file = ca_file
         self._certificate: Path | None = None
         self._site: str | None = None
         self.url = url.rstrip("/") if url else self._from_config(config or DEFAULT_CONFIG)
@@ -71,7 +79,10 @@ class Client:
     def _connection(self) -> http.client.HTTPConnection:
         if self._parts.scheme == "http":
             return http.client.HTTPConnection(self._parts.netloc, timeout=TIMEOUT)
-        context = ssl.create_default_context()
+        try:
+            context = client_context(self._ca_file)
+        except OSError:
+            raise UsageError(f"--ca-file: {self._ca_file} is no readable PEM certificate") from None
         if self._certificate:  # `_check_peer` asks for that very certificate, whatever names it holds
             context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         return http.client.HTTPSConnection(self._parts.netloc, timeout=TIMEOUT, context=context)
@@ -94,7 +105,7 @@ class Client:
                 answer = connection.getresponse()
                 result = json.loads(answer.read())
         except ssl.SSLCertVerificationError as error:
-            cause = f"{error.verify_message}; name its CA in SSL_CERT_FILE"
+            cause = f"{error.verify_message}; name its CA with --ca-file or in SSL_CERT_FILE"
             raise WorkError(f"the certificate of {self.url} is not trusted: {cause}") from None
         except OSError as error:
             cause = str(error.strerror or error)

@@ -16,6 +16,9 @@ Config = Annotated[
 Url = Annotated[
     str | None, typer.Option("--url", metavar="URL", help="The agent's address, instead of the config's.")
 ]
+CaFile = Annotated[
+    Path | None, typer.Option("--ca-file", metavar="FILE", help="The private CA of the agent at --url.")
+]
 User = Annotated[
     str | None,
     typer.Option(

@@ -6,7 +6,7 @@ from urllib.parse import quote
 import typer
 
 from agent.cli.common import JsonOption, console, print_json
-from agent.cli.remote import Config, Url, User, plain, print_alarms, print_table
+from agent.cli.remote import CaFile, Config, Url, User, plain, print_alarms, print_table
 from agent.errors import WorkError
 
 
@@ -18,11 +18,12 @@ def status(
     url: Url = None,
     user: User = None,
     as_json: JsonOption = False,
+    ca_file: CaFile = None,
 ) -> None:
     """Show the running agent's reactors, worst first, and its alarms."""
     from agent.cli.client import Client
 
-    client = Client(config, url, user)
+    client = Client(config, url, user, ca_file)
     found = client.status
     if reactor:
         found["reactors"] = [client.get(f"reactors/{quote(reactor, safe='')}")]

@@ -1,6 +1,7 @@
 """The agent itself and what it serves or writes to."""
 
-import ipaddress
+import ssl
+from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
@@ -19,6 +20,8 @@ from agent.config.base import (
     quantity,
     secret,
 )
+from drivers.http import is_loopback as is_loopback
+from drivers.tls import client_context
 
 
 def split_listen(text: str) -> tuple[str, int]:
@@ -27,13 +30,6 @@ def split_listen(text: str) -> tuple[str, int]:
     if not host or not port.isdecimal() or int(port) > 65535:
         raise ValueError('needs a host and a port, such as "127.0.0.1:8470"')
     return host.strip("[]"), int(port)
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def _listen(text: str) -> str:
@@ -52,7 +48,17 @@ def _http_url(text: str) -> str:
     return text
 
 
+def _holds_a_ca(path: Path) -> Path:
+    try:
+        client_context(path)
+    except OSError as error:
+        cause = "it is no certificate in PEM form" if isinstance(error, ssl.SSLError) else error.strerror
+        raise ValueError(f"cannot use {path}: {cause}") from None
+    return path
+
+
 Listen = Annotated[str, AfterValidator(_listen)]
+CaFile = Annotated[ExistingFile, AfterValidator(_holds_a_ca)]
 
 
 class Agent(Section):
@@ -66,6 +72,9 @@ class Agent(Section):
         None, description="Fetched while ticks go on, so that a service can notice a dead box."
     )
     heartbeat_every: Duration = quantity("60s", "Time between heartbeats.")
+    heartbeat_ca_file: CaFile | None = Field(
+        None, description="Certificate of the heartbeat server's private CA. Unset: the system's."
+    )
     require_time_sync: bool = Field(
         False, description="Raise `agent_fault` while the kernel says that NTP has not set the clock."
     )
@@ -109,7 +118,9 @@ class InfluxDB(Section):
     username: str | None = Field(None, description="For InfluxDB 1.")
     password: SecretStr | None = Field(None, description="For InfluxDB 1.")
     password_file: ExistingFile | None = Field(None, description="A file that holds the password.")
-    ca_file: ExistingFile | None = Field(None, description="Certificate of a private CA.")
+    ca_file: ExistingFile | None = Field(
+        None, description="Certificate of a private CA. Unset: the system's."
+    )
     timeout: Duration = quantity("10s", "For one write.")
     alarm_after: Duration = quantity("5min", "An outage this long raises `agent_fault`.")
 
@@ -140,6 +151,13 @@ class Notify(Section):
     )
     escalation: bool = Field(False, description="Send only alarms that nobody acknowledged in time.")
     return_to_normal: bool = Field(True, description="Also say when an alarm has cleared.")
+    ca_file: CaFile | None = Field(None, description="Certificate of a private CA. Unset: the system's.")
+    timeout: Annotated[Duration, Field(le=3600)] = quantity(
+        "30s", "For one message. A later answer still counts, up to four times as long."
+    )
+    max_length: int | None = Field(
+        None, ge=70, description="Characters in a message, with its title. Unset: the service's limit."
+    )
 
     @model_validator(mode="after")
     def _has_url(self) -> Self:

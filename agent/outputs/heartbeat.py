@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from agent.alarms.event import Event
@@ -14,8 +15,8 @@ log = logging.getLogger(__name__)
 
 
 class HeartbeatOutput(Output):
-    def __init__(self, url: str, every: float) -> None:
-        self._url, self._every = url, every
+    def __init__(self, url: str, every: float, ca_file: Path | None = None) -> None:
+        self._url, self._every, self._ca_file = url, every, ca_file
         self._ticked = asyncio.Event()
 
     def show(self, tick: Tick | None, alarms: Sequence[dict[str, Any]], events: Sequence[Event]) -> None:
@@ -28,7 +29,7 @@ class HeartbeatOutput(Output):
             self._ticked.clear()
             await self._ticked.wait()
             try:
-                await ping(self._url)
+                await ping(self._url, ca_file=self._ca_file)
                 failing = False
             except SendFailed as error:
                 if not failing:

@@ -25,6 +25,7 @@ from agent.simulator import view
 from agent.simulator.plant import METERS, REACTORS, Plant, place, topic
 from agent.terminal import console
 from agent.web.server import serving
+from drivers.http import session
 from drivers.modbus.server import RegisterServer
 
 
@@ -44,7 +45,7 @@ async def _influx_table(url: str, bucket: str) -> dict[str, str]:
     """InfluxDB 1 gets the v1 API and its database; anything else, or no answer, the v2 API."""
     api = "v2"
     with suppress(aiohttp.ClientError, TimeoutError, ValueError):
-        async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(5)) as http:
+        async with session(url, 5) as http:
             async with http.get(f"{url.rstrip('/')}/ping") as answer:
                 api = (
                     "v1"

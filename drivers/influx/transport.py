@@ -7,6 +7,9 @@ from contextlib import asynccontextmanager
 
 import aiohttp
 
+from drivers import http
+from drivers.tls import client_context
+
 Post = Callable[[bytes], Awaitable[aiohttp.ClientResponse]]
 """Sends lines with times in milliseconds. It follows no redirect: a login page would answer 200."""
 
@@ -22,9 +25,9 @@ async def version1(
     # "database/policy" names a retention policy, as it does in the v2 API of InfluxDB 1.8.
     name, _, policy = database.partition("/")
     query = {"db": name, "precision": "ms"} | ({"rp": policy} if policy else {})
-    async with aiohttp.ClientSession(headers=headers, timeout=aiohttp.ClientTimeout(timeout)) as session:
+    async with http.session(url, timeout, tls) as session:
         yield lambda body: session.post(
-            f"{url}/write", params=query, data=body, allow_redirects=False, ssl=tls or True
+            f"{url}/write", params=query, data=body, headers=headers, allow_redirects=False
         )
 
 
@@ -36,7 +39,12 @@ async def version2(
     from influxdb_client.service.write_service import WriteService
 
     client = InfluxDBClientAsync(
-        url, token or "", timeout=round(timeout * 1000), ssl_context=tls, allow_redirects=False
+        url,
+        token or "",
+        timeout=round(timeout * 1000),
+        ssl_context=tls or client_context(),
+        proxy=http.proxy_for(url),
+        allow_redirects=False,
     )
     async with client:
         # The client's `write_api` hides the status of an answer in the 200s; the service under it does not.

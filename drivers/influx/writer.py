@@ -6,7 +6,6 @@ the data, or by storing another line and then rejecting this one again.
 """
 
 import asyncio
-import ssl
 from collections.abc import Sequence
 from contextlib import AsyncExitStack
 from pathlib import Path
@@ -14,8 +13,10 @@ from typing import Literal, NamedTuple, Self
 
 import aiohttp
 
+from drivers.http import proxy_trouble
 from drivers.influx import split, transport
 from drivers.influx.answers import Rejection, WriteFailed, judge
+from drivers.tls import client_context
 
 __all__ = ["InfluxWriter", "Refused", "WriteFailed"]
 
@@ -164,7 +165,7 @@ class InfluxWriter:
             reason = f"TLS with {self._url} failed ({error.os_error}); check url, ca_file and the date"
             raise WriteFailed(reason, needs_operator=True) from None
         except (aiohttp.ClientError, OSError) as error:
-            why = getattr(error, "strerror", None) or type(error).__name__
+            why = proxy_trouble(error) or getattr(error, "strerror", None) or type(error).__name__
             raise WriteFailed(f"cannot reach {self._url} ({why})") from None
         text = body.decode(errors="replace")
         if response.status not in (400, 422):  # These quote our lines, and are read for their wording.
@@ -176,7 +177,7 @@ class InfluxWriter:
         if not (self._token or self._password or "").isprintable():
             raise WriteFailed("the token or password holds a line break; correct it", needs_operator=True)
         try:
-            tls = ssl.create_default_context(cafile=self._ca_file) if self._ca_file else None
+            tls = client_context(self._ca_file) if self._ca_file else None
         except OSError:
             raise WriteFailed(
                 f"{self._ca_file} is no readable PEM certificate", needs_operator=True
@@ -190,4 +191,7 @@ class InfluxWriter:
             # InfluxDB 1.8 takes "user:password" as a token.
             token = self._token or login
             opening = transport.version2(self._url, self._bucket, self._org, token, tls, self._timeout)
-        return await self._open.enter_async_context(opening)
+        try:
+            return await self._open.enter_async_context(opening)
+        except ValueError as error:
+            raise WriteFailed(str(error), needs_operator=True) from None

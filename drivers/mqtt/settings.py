@@ -6,6 +6,7 @@ from datetime import tzinfo
 from pathlib import Path
 
 from drivers.mqtt.paths import JsonPath
+from drivers.tls import client_context
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Tls:
 
     def context(self) -> ssl.SSLContext:
         """Read the files. This is done for each connection, so a renewed certificate needs no restart."""
-        context = ssl.create_default_context(cafile=self.ca_file)
+        context = client_context(self.ca_file)
         if self.cert_file:
             # Without a password OpenSSL would ask for one on the terminal when the key is encrypted.
             context.load_cert_chain(self.cert_file, self.key_file, password="")

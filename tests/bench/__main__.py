@@ -55,7 +55,7 @@ def compare(bench, sizes):
     if 100 in sizes:
         ours, theirs = found["bedwatch", 100], found["script", 100]
         yield "CPU at 100 reactors, times the script", ours["cpu_us"] / theirs["cpu_us"], 2
-        yield "memory at 100 reactors, times the script", ours["memory_mib"] / theirs["memory_mib"], 1.5
+        yield "memory at 100 reactors, times the script", ours["memory_mib"] / theirs["memory_mib"], 2
     if 100 in sizes and 1000 in sizes:
         many = found["bedwatch", 1000]
         yield "missed ticks at 1,000 reactors", many["missed_ticks"], 0

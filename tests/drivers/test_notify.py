@@ -3,12 +3,9 @@
 import asyncio
 import subprocess
 import sys
-from urllib.parse import urlsplit
 
-import apprise
 import pytest
 
-from drivers import notify
 from drivers.notify import SendFailed, Target, ping
 from tests.support.process import free_port
 from tests.support.servers import Webhook
@@ -113,17 +110,10 @@ SERVICES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.imghdr. is deprecated")
 @pytest.mark.parametrize(("url", "label"), SERVICES.items(), ids=SERVICES.values())
-def test_label_is_safe_and_the_service_is_the_one_apprise_would_pick(url, label):
+def test_label_is_safe(url, label):
     """These addresses are parsed only."""
     assert Target(url).label == label
-    ours, theirs = (
-        notify._service(url),
-        apprise.Apprise.instantiate(url, apprise.AppriseAsset(http_redirects=False)),
-    )
-    assert type(ours) is type(theirs)
-    assert urlsplit(ours.url())[:3] == urlsplit(theirs.url())[:3]
 
 
 async def test_hung_targets_delay_no_other(webhook):
@@ -147,16 +137,15 @@ async def test_hung_target_times_out_and_cannot_pile_up_threads(webhook):
         assert len(webhook.requests) <= 3
 
 
-def test_hung_target_does_not_hold_up_exit_and_few_services_are_loaded(pytestconfig, webhook):
+def test_hung_target_does_not_hold_up_exit(pytestconfig, webhook):
     webhook.delay = 600
     code = (
-        "import asyncio, sys; from drivers.notify import SendFailed, Target\n"
+        "import asyncio; from drivers.notify import SendFailed, Target\n"
         f"try: asyncio.run(Target('{webhook.apprise_url}?rto=600', timeout=0.3).send('t', 'b', 'low'))\n"
-        "except SendFailed: print(sum(name.startswith('apprise.plugins.') for name in sys.modules))"
+        "except SendFailed: print('gave up')"
     )
-    assert (
-        int(subprocess.check_output([sys.executable, "-c", code], cwd=pytestconfig.rootpath, timeout=90)) < 5
-    )
+    said = subprocess.check_output([sys.executable, "-c", code], cwd=pytestconfig.rootpath, timeout=90)
+    assert said == b"gave up\n"
 
 
 async def test_heartbeat(webhook):

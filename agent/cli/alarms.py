@@ -11,7 +11,7 @@ from urllib.parse import quote
 import typer
 
 from agent.cli.common import DEFAULT_CONFIG, JsonOption, console, print_json
-from agent.cli.remote import Config, Url, User, plain, print_alarms, print_table
+from agent.cli.remote import CaFile, Config, Url, User, plain, print_alarms, print_table
 from agent.errors import UsageError, WorkError
 
 if TYPE_CHECKING:
@@ -30,12 +30,13 @@ class Options:
     url: str | None
     user: str | None
     as_json: bool
+    ca_file: Path | None = None
 
     @cached_property
     def client(self) -> "Client":
         from agent.cli.client import Client
 
-        return Client(self.config, self.url, self.user)
+        return Client(self.config, self.url, self.user, self.ca_file)
 
     @property
     def timezone(self) -> str:
@@ -50,9 +51,10 @@ def alarms(
     user: User = None,
     as_json: JsonOption = False,
     normal_too: All = False,
+    ca_file: CaFile = None,
 ) -> None:
     """List the running agent's alarms, or act on them."""
-    context.obj = Options(config, url, user, as_json)
+    context.obj = Options(config, url, user, as_json, ca_file)
     if context.invoked_subcommand is None:
         list_alarms(context.obj, normal_too)
 
@@ -192,12 +194,12 @@ def load(
 
 @_subcommand("test")
 def send_trial(options: Options) -> None:
-    """Send a trial message to each notification target. It needs no running agent."""
+    """Send a trial message to each recipient of notifications. It needs no running agent."""
     import asyncio
 
     from agent.config.load import load_config
-    from agent.outputs.notify import targets
-    from drivers.notify import SendFailed, Target
+    from agent.outputs.notify import recipient_name, targets
+    from drivers.notify import Recipient, SendFailed
 
     config = load_config(options.config or DEFAULT_CONFIG)
     if not config.notify:
@@ -205,15 +207,21 @@ def send_trial(options: Options) -> None:
     title = f"[TEST] {config.agent.site}: bedwatch"
     text = "This is a trial from `bedwatch alarms test`. It is not an alarm, and nothing needs doing."
 
-    async def send(name: str | None, target: Target) -> dict[str, Any]:
+    async def send(name: str, recipient: Recipient) -> dict[str, Any]:
         try:
-            await target.send(title, text, "low")
+            await recipient.send(title, text, "low")
         except SendFailed as error:
-            return {"target": name or target.label, "sent": False, "error": error.reason}
-        return {"target": name or target.label, "sent": True, "error": None}
+            return {"target": name, "sent": False, "error": error.reason}
+        return {"target": name, "sent": True, "error": None}
 
     async def send_all() -> list[dict[str, Any]]:
-        return await asyncio.gather(*(send(notify.name, target) for _, notify, target in targets(config)))
+        return await asyncio.gather(
+            *(
+                send(recipient_name(notify.name or target.label, recipient), recipient)
+                for _, notify, target in targets(config)
+                for recipient in target.recipients
+            )
+        )
 
     results = asyncio.run(send_all())
     if options.as_json:
@@ -222,4 +230,4 @@ def send_trial(options: Options) -> None:
         rows = [[r["target"], "sent" if r["sent"] else f"FAILED: {r['error']}"] for r in results]
         print_table(["Target", "Result"], rows)
     if failed := sum(not result["sent"] for result in results):
-        raise WorkError(f"the trial did not reach {failed} of {len(results)} targets")
+        raise WorkError(f"the trial did not reach {failed} of {len(results)} recipients")

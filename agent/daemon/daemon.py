@@ -76,6 +76,7 @@ class Daemon:
         deadline = time.monotonic() + DRAIN
         while time.monotonic() < deadline and any(output.busy() for output in self.parts.outputs.values()):
             await asyncio.sleep(0.02)
+        await asyncio.gather(*(output.finish() for output in self.parts.outputs.values()))
         await self.supervisor.stop()
         await self.store.close()
 

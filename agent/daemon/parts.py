@@ -1,6 +1,7 @@
 """The sources and outputs that a config asks for. A new output is one entry in `_outputs`.
 
-Each is imported only when it is configured. A reload replaces only the parts whose settings changed.
+A protocol's library is imported only when it is configured.
+A reload replaces only the parts whose settings changed.
 """
 
 from collections.abc import Hashable, Iterator
@@ -10,6 +11,7 @@ from typing import Any
 
 from agent.config.base import Section
 from agent.config.root import Config
+from agent.outputs import notify
 from agent.outputs.base import Output
 from agent.sources import build_sources, identity, points_by_connection
 from agent.store.store import Store
@@ -22,6 +24,8 @@ class Parts:
     outputs: dict[str, Output] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     """What each part was built from. An output whose name begins with "cursor:" keeps one in the store."""
+    replaced: dict[str, Output] = field(default_factory=dict)
+    """The outputs of the config before, until these have taken over from them."""
 
     def everything(self) -> dict[str, Source | Output]:
         return {**self.sources, **self.outputs}
@@ -40,12 +44,10 @@ def _outputs(config: Config, store: Store) -> Iterator[tuple[str, Any, Output]]:
 
         settings = _with_files(config.influxdb), agent.site
         yield CURSOR, settings, InfluxOutput(config.influxdb, agent.site, store)
-    if config.notify:
-        from agent.outputs.notify import NotifyOutput, targets
-
-        for key, notify, target in targets(config):
-            settings = _with_files(notify), agent.site, agent.timezone
-            yield key, settings, NotifyOutput(key, notify, target, agent, store)
+    for key, section, target in notify.targets(config):
+        plant = set(config.reactors) if section.reactors is not None else None
+        settings = _with_files(section), agent.site, agent.timezone, plant
+        yield key, settings, notify.NotifyOutput(key, section, target, agent, store, plant)
     for name, broker in config.mqtt.items():
         if broker.publish:
             from agent.outputs.mqtt import MqttOutput
@@ -64,7 +66,9 @@ def _outputs(config: Config, store: Store) -> Iterator[tuple[str, Any, Output]]:
         yield (
             "heartbeat",
             agent,
-            HeartbeatOutput(agent.heartbeat_url.get_secret_value(), agent.heartbeat_every),
+            HeartbeatOutput(
+                agent.heartbeat_url.get_secret_value(), agent.heartbeat_every, agent.heartbeat_ca_file
+            ),
         )
 
 
@@ -82,20 +86,15 @@ def build_parts(config: Config, store: Store, readings: dict[Hashable, Reading],
     same = {name for name, settings in parts.settings.items() if old.settings.get(name) == settings}
     parts.sources |= {name: source for name, source in old.sources.items() if name in same}
     parts.outputs |= {name: output for name, output in old.outputs.items() if name in same}
+    parts.replaced = old.outputs
     return parts
 
 
 def open_accounts(parts: Parts, config: Config, store: Store) -> None:
-    """Give each output its cursor, and drop those of outputs that are gone.
-
-    A new target takes over what a removed one was still owed, since that is how a mistyped URL is mended.
-    """
+    """Give each output its cursor, and drop those of outputs that are gone. Those have been stopped."""
+    notify.open_accounts(parts.outputs, parts.replaced, store)
+    parts.replaced = {}
     wanted = {name for name in parts.outputs if name.startswith("cursor:")}
-    gone = {
-        key: cursor for key, cursor in store.kept.items() if key.startswith("cursor:") and key not in wanted
-    }
-    inherited = min(
-        (c for key, c in gone.items() if key.startswith("cursor:notify:")), default=store.events.last
-    )
-    store.keep(dict.fromkeys(gone) | dict.fromkeys(wanted - store.kept.keys(), inherited))
+    gone = [key for key in store.kept if key.startswith("cursor:") and key not in wanted]
+    store.keep(dict.fromkeys(gone) | dict.fromkeys(wanted - store.kept.keys(), store.events.last))
     store.owe_ticks(config.influxdb is not None)

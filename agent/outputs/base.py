@@ -24,3 +24,6 @@ class Output:
     def busy(self) -> bool:
         """Whether a clean stop should give it a moment more."""
         return False
+
+    async def finish(self) -> None:
+        """At a clean stop, after that moment: see out what a restart would otherwise do twice."""

@@ -1,6 +1,14 @@
-"""Words alarm events as notifications."""
+"""Words alarm events as notifications, as fully as a service has room for.
 
-from collections.abc import Sequence
+A text is shortened by whole words, so that no number is cut into another. Its last sentence, which says
+what to do, is kept longest.
+"""
+
+import re
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
@@ -8,9 +16,15 @@ from zoneinfo import ZoneInfo
 from agent.alarms.event import Event
 from agent.alarms.machine import Cause
 from agent.config.alarms import PRIORITIES
+from agent.outputs.news import News, news_of, together, worst_first
 
 DIGEST_LINES = 30
+"""Alarms that a digest tells in full."""
 _HEADINGS: dict[str, str] = {Cause.REMIND: "REMINDER, ", Cause.ESCALATE: "ESCALATED, "}
+_RETIRED = "After a change to the config this is no longer watched, and it may still hold."
+
+Fits = Callable[[str, str], bool]
+"""Whether there is room for a title and a body."""
 
 
 class Message(NamedTuple):
@@ -19,41 +33,187 @@ class Message(NamedTuple):
     priority: Literal["low", "medium", "high", "normal"]
 
 
-def _rank(event: Event) -> int:
-    return PRIORITIES.index(event.priority) if event.active else -1
-
-
-def _heading(event: Event) -> str:
-    return f"[{_HEADINGS.get(event.event, '')}{event.priority.upper()}]" if event.active else "[CLEARED]"
-
-
-def _clock(event: Event, zone: ZoneInfo) -> str:
-    return f"{datetime.fromtimestamp(event.time / 1000, zone):%Y-%m-%d %H:%M:%S %Z}"
+class Draft(NamedTuple):
+    message: Message
+    news: list[News]
+    """What it tells, by name or in a count. The rest needs another message."""
+    shortest: bool = False
 
 
 def single(event: Event, site: str, zone: ZoneInfo) -> Message:
-    place = f"{site} {event.reactor}" if event.reactor else site
-    name = f"{event.alarm} ({event.subject})" if event.subject else event.alarm
-    waiting = " Nobody has acknowledged it." if event.event in _HEADINGS else ""
-    body = f"{event.message}{waiting}\n{_clock(event, zone)}, alarm {event.id}"
-    return Message(
-        f"{_heading(event)} {place}: {name}", body, PRIORITIES[_rank(event)] if event.active else "normal"
-    )
+    return Wording(site, zone).draft([news_of(0, event)]).message
 
 
 def digest(events: Sequence[Event], site: str, zone: ZoneInfo) -> Message:
-    """Many events as one message: the last word on each alarm, worst first."""
-    latest = sorted({event.id: event for event in events}.values(), key=_rank, reverse=True)
-    tripped = {event.id: event for event in events if event.active}
-    lines = []
-    for event in latest[:DIGEST_LINES]:
-        lines.append(f"{_heading(event)} {_clock(event, zone)} {event.alarm}. {event.message}")
-        if not event.active and event.id in tripped:
-            lines.append(f"  Before that, at {_clock(tripped[event.id], zone)}: {tripped[event.id].message}")
-    if rest := latest[DIGEST_LINES:]:
-        lines.append(
-            f"And {len(rest)} more, of which {sum(e.active for e in rest)} are active: see the console."
+    """Many events as one message of any length: the last word on each alarm, worst first."""
+    stories = defaultdict(list)
+    for number, event in enumerate(events):
+        stories[event.id].append(news_of(number, event))
+    return Wording(site, zone).digest(worst_first(map(together, stories.values()))).message
+
+
+@dataclass(frozen=True)
+class Wording:
+    site: str
+    zone: ZoneInfo
+    fits: Fits = lambda title, body: True
+
+    def draft(self, news: Sequence[News]) -> Draft:
+        """The next message for the news of one or more alarms. It always tells the worst."""
+        news = worst_first(news)
+        if len(news) > 1 and self._fit((draft := self.digest(news)).message) and len(draft.news) > 1:
+            return draft
+        return self._single(news[0])
+
+    def _fit(self, message: Message) -> bool:
+        return self.fits(message.title, message.body)
+
+    def _clock(self, time: int, *, short: bool = False) -> str:
+        return format(
+            datetime.fromtimestamp(time / 1000, self.zone), "%d %b %H:%M" if short else "%Y-%m-%d %H:%M:%S %Z"
         )
-    active = sum(event.active for event in latest)
-    title = f"{_heading(latest[0])} {site}: digest, {active} tripped and {len(latest) - active} cleared"
-    return Message(title, "\n".join(lines), single(latest[0], site, zone).priority)
+
+    def _earlier(self, news: News) -> str:
+        """Lines on what the last word leaves out."""
+        text = ""
+        if news.peak and news.peak is not news.event:
+            text += f"\n  Before that, at {self._clock(news.peak.time)}: {news.peak.message}"
+            text += " It was HIGH." if news.was_high else ""
+        if news.trips > 1:
+            text += f"\n  It has tripped {news.trips} times since {self._clock(news.since)}."
+        return text
+
+    def _single(self, news: News) -> Draft:
+        event, priority = news.event, _priority(news)
+        place = f"{self.site} {event.reactor}" if event.reactor else self.site
+        title = f"{_headline(news)} {place}: {_name(event)}"
+        waiting = " Nobody has acknowledged it." if event.event in _HEADINGS else ""
+        body = f"{_text(news)}{waiting}\n{self._clock(event.time)}, alarm {event.id}{self._earlier(news)}"
+        if self.fits(title, body):
+            return Draft(Message(title, body, priority), [news])
+
+        when = f"{self._clock(event.time, short=True)}{_times(news)}"
+        start, advice = _split(_text(news))
+        words = start.split()
+
+        def shortened(count: int) -> Message:
+            kept = [*words[:count], *(["..."] if 0 < count < len(words) else []), advice]
+            return Message(title, f"{' '.join(kept)}\n{when}", priority)
+
+        for message in (
+            shortened(_most(0, len(words), lambda count: self._fit(shortened(count)))),
+            Message(title, when, priority),
+        ):
+            if self._fit(message):
+                return Draft(message, [news])
+        return Draft(Message(_headline(news), _label(event, 24) + _times(news), priority), [news], True)
+
+    def digest(self, news: Sequence[News]) -> Draft:
+        """`news` is worst first. Room goes to the alarms that must be named: to their names, then to what
+        to do, then to their whole text. What is left goes to the others in the same way.
+        """
+        must = max(1, sum(each.must_be_named for each in news))
+        forms = [self._forms(each) for each in news]
+
+        def draft(counts: list[int]) -> Draft:
+            named, advised, whole = counts
+            lines = [forms[i][(i < advised) + (i < whole)] for i in range(named)]
+            told, rest = news if named >= must else news[:named], news[named:]
+            if named < must:
+                lines.append(f"{len(rest)} more to follow.")
+            elif rest:
+                active = sum(each.event.active for each in rest)
+                lines.append(f"And {len(rest)} more, of which {active} are active: see the console.")
+            title = f"{_headline(news[0])} {self.site}: digest, {_counts(told)}"
+            return Draft(Message(title, "\n".join(lines), _priority(news[0])), list(told))
+
+        counts = [1, 0, 0]
+
+        def grow(form: int, most: int) -> None:
+            def fits(count: int) -> bool:
+                return self._fit(draft([*counts[:form], count, *counts[form + 1 :]]).message)
+
+            counts[form] = _most(counts[form], most, fits)
+
+        for most in (must, len(news)):
+            grow(0, most)
+            grow(1, counts[0])
+            grow(2, min(counts[1], DIGEST_LINES))
+            if counts[2] < min(most, DIGEST_LINES):
+                break
+        return draft(counts)
+
+    def _forms(self, news: News) -> tuple[str, str, str]:
+        """An alarm in a digest: its name, its name with what to do, and all of it."""
+        event = news.event
+        name = f"{_headline(news)} {_label(event)}{_times(news)}"
+        advice = f" {_split(_text(news))[1]}" if event.active else ""
+        whole = _text(news) + self._earlier(news)
+        place = f"{event.reactor or event.subject or self.site}: " if news.retired else ""
+        return (
+            name,
+            f"{name}, {self._clock(event.time, short=True)}.{advice}",
+            f"[{_state(news)}] {self._clock(event.time)} {event.alarm}. {place}{whole}",
+        )
+
+
+def _most(least: int, most: int, fits: Callable[[int], bool]) -> int:
+    """The highest count that fits, or else `least`."""
+    if fits(most):
+        return most
+    return least + bisect_left(range(least + 1, most), True, key=lambda count: not fits(count))
+
+
+def _state(news: News) -> str:
+    event = news.event
+    if news.retired:
+        return "NOT WATCHED"
+    return f"{_HEADINGS.get(event.event, '')}{event.priority.upper()}" if event.active else "CLEARED"
+
+
+def _headline(news: News) -> str:
+    return f"[{'WAS HIGH, ' if news.was_high else ''}{_state(news)}]"
+
+
+def _priority(news: News) -> Literal["low", "medium", "high", "normal"]:
+    if news.was_high:
+        return "high"
+    return PRIORITIES[PRIORITIES.index(news.event.priority)] if news.rank >= 0 else "normal"
+
+
+def _text(news: News) -> str:
+    return _RETIRED if news.retired else news.event.message
+
+
+def _split(text: str) -> tuple[str, str]:
+    """All but the last sentence, and the last sentence. A remark in brackets stays with the one before it."""
+    *start, last = re.split(r"(?<=\.) (?=[A-Z])", text)
+    return " ".join(start), last
+
+
+def _times(news: News) -> str:
+    return f" ({news.trips} times)" if news.trips > 1 else ""
+
+
+def _name(event: Event, longest: int = 1000) -> str:
+    return f"{event.alarm} ({_clip(event.subject, longest)})" if event.subject else event.alarm
+
+
+def _label(event: Event, longest: int = 1000) -> str:
+    return (
+        f"{_clip(event.reactor, longest)} {_name(event, longest)}" if event.reactor else _name(event, longest)
+    )
+
+
+def _clip(name: str, longest: int) -> str:
+    """Names that begin alike mostly differ at the end."""
+    return name if len(name) <= longest else f"{name[: longest // 2 - 3]}...{name[-(longest // 2) :]}"
+
+
+def _counts(news: Sequence[News]) -> str:
+    active, retired = sum(each.event.active for each in news), sum(each.retired for each in news)
+    cleared = len(news) - active - retired
+    if not retired:
+        return f"{active} tripped and {cleared} cleared"
+    counts = ((active, "tripped"), (cleared, "cleared"), (retired, "not watched"))
+    return ", ".join(f"{count} {what}" for count, what in counts if count)

@@ -42,7 +42,8 @@ class SendFailed(Exception):
 
     def __init__(self, reason: str, blame: Blame = Blame.SERVICE) -> None:
         super().__init__(reason)
-        self.reason, self.blame = reason, blame
+        self.reason = reason
+        self.blame = blame
 
 
 def failure_in(log: list[str]) -> SendFailed:

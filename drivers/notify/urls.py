@@ -83,33 +83,56 @@ def _mailbox(entry: str) -> str | None:
 
 
 def _addresses(options: dict[str, Any], whole: "NotifyBase") -> list[Address]:
-    from apprise import NotifyBase
-
     def id_of(text: str) -> str:
         return hashlib.sha256(f"{type(whole).__name__} {text or whole.url_id()}".encode()).hexdigest()[:12]
 
-    mail = "cc" in whole.template_args
+    mail = "bcc" in whole.template_args
     listed = _listed(options.get("targets"), mail)
-    copies = _listed(options.get("cc"), mail) + _listed(options.get("bcc"), mail) if mail else []
-    # Mail without a `to` goes to its sender, for whom "" stands.
-    entries = {_mailbox(entry) or entry: entry for entry in (listed or [""]) + copies}
-    # A service that counts its requests says by 1 that one of them serves all its targets.
-    one_request = type(whole).__len__ is not NotifyBase.__len__ and len(whole) == 1 and not mail
-    if len(listed or [""]) + len(copies) == 1 or one_request or whole.service_name in _MENTIONS:
-        return [Address(id_of(",".join(sorted(entries))), "", whole)]
+    if mail:
+        # Mail without a `to` goes to its sender, for whom "" stands.
+        listed = (listed or [""]) + _listed(options.get("cc"), mail) + _listed(options.get("bcc"), mail)
+    as_one = [Address(id_of(",".join(sorted(_mailbox(entry) or entry for entry in listed))), "", whole)]
+    if len(listed) < 2 or whole.service_name in _MENTIONS:
+        return as_one
+    alone = _mailboxes(options, listed) if mail else _targets(options, listed, whole)
+    if len(alone) < 2:
+        return [Address(id_of(address), "", service) for address, service in alone.items()] or as_one
+    return [
+        Address(id_of(address), _recipient_label(address, number, options, mail), service)
+        for number, (address, service) in enumerate(alone.items(), 1)
+    ]
 
-    found = []
-    for number, (address, entry) in enumerate(entries.items(), 1):
-        if mail:
-            service = _service(options, targets=[entry] if entry else [], cc=[], bcc=[])
-        else:
-            # Left with no valid target, a service may fall back on a default, such as the sender's number.
-            others = _service(options, targets=[other for other in listed if other != entry])
-            ignored = len(entries) > 1 and others is not None and others.url() == whole.url()
-            service = None if ignored else _service(options, targets=[entry])
-        label = _recipient_label(address, number, options, mail) if len(entries) > 1 else ""
-        found.append(Address(id_of(address), label, service))
-    return found
+
+def _mailboxes(options: dict[str, Any], listed: list[str]) -> dict[str, "NotifyBase | None"]:
+    """A copy becomes a mail of its own."""
+    return {
+        _mailbox(entry) or entry: _service(options, targets=[entry] if entry else [], cc=[], bcc=[])
+        for entry in listed
+    }
+
+
+def _targets(
+    options: dict[str, Any], listed: list[str], whole: "NotifyBase"
+) -> dict[str, "NotifyBase | None"]:
+    """Empty where one request serves them all, as it does the devices of a Pushover user."""
+    from apprise import NotifyBase
+
+    def url(targets: list[str]) -> str | None:
+        service = _service(options, targets=targets)
+        return None if service is None else str(service.url())
+
+    found: dict[str, NotifyBase | None] = {}
+    seen, default = set(), url([])
+    for entry in listed:
+        alone = url([entry])
+        # Left with no valid target, a service may fall back on a default, such as the sender's number.
+        if alone is None or (alone == default and url([e for e in listed if e != entry]) == whole.url()):
+            found[entry] = None
+        elif alone not in seen:
+            found[entry] = _service(options, targets=[entry])
+            seen.add(alone)
+    counts_requests = type(whole).__len__ is not NotifyBase.__len__
+    return {} if counts_requests and len(whole) == 1 and len(seen) > 1 else found
 
 
 def _recipient_label(address: str, number: int, options: dict[str, Any], mail: bool) -> str:

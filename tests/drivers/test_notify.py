@@ -4,10 +4,12 @@ import asyncio
 import subprocess
 import sys
 
+import apprise
 import pytest
 
 from drivers.notify import SendFailed, Target, ping
 from tests.support.process import free_port
+from tests.support.recipients import service
 from tests.support.servers import Webhook
 
 TITLE = "Réacteur <b>1</b>: bed high"
@@ -158,3 +160,74 @@ async def test_heartbeat(webhook):
     assert await reason(ping(url, timeout=0.1)) == "no answer within 0.1 s"
     webhook.stop()
     assert await reason(ping(url)) == "cannot reach it (ClientConnectorError)"
+
+
+TWILIO = f"twilio://AC{'a' * 32}:{'b' * 32}@15550100000"
+RECIPIENTS = {
+    "mailto://example.org/a@example.org?from=x@example.org&to=Bo <b@example.org>,A@example.org"
+    "&bcc=c@example.org": [
+        "a@example.org",
+        "b@example.org",
+        "c@example.org",
+    ],
+    "mailto://me:pw@example.org?cc=c@example.org": ["recipient 1", "c@example.org"],
+    "mailto://me:123/s3cret@example.org?from=x@example.org&to=a@example.org": ["recipient 1", "recipient 2"],
+    f"{TWILIO}/15550100001?to=15550100002": ["recipient 1, ending in 0001", "recipient 2, ending in 0002"],
+    "tgram://123456789:s3cret/42/@plant": ["recipient 1", "recipient 2"],
+    "slack://xoxb-1234-s3cret/#plant/#general": ["recipient 1", "recipient 2"],
+    "ntfy://s3cret-a/s3cret-b?mode=cloud": ["recipient 1", "recipient 2"],
+    f"{TWILIO}/15550100001/+15550100001": [""],
+    "pover://s3cret@s3cret/phone/tablet": [""],
+    "dingtalk://s3cret/15550100001/15550100002": [""],
+    "json://example.org/a/b": [""],
+}
+
+
+@pytest.mark.parametrize(("url", "labels"), RECIPIENTS.items())
+def test_recipients_are_told_apart_without_showing_a_secret(url, labels):
+    """These addresses are parsed only."""
+    recipients = Target(url).recipients
+    assert [recipient.label for recipient in recipients] == labels
+    assert len({recipient.id for recipient in recipients}) == len(labels)
+
+
+async def test_a_mistyped_number_fails_and_does_not_fall_back_on_the_sender(monkeypatch):
+    with service("twilio", monkeypatch) as far:
+        assert "cannot use this recipient" in await reason(
+            Target(f"{TWILIO}/155/15550100001").send("t", "b", "low")
+        )
+    assert far.inbox == {"+15550100001": ["t\nb"]}
+
+
+async def test_a_url_cannot_hide_a_failure_or_repeat_a_message(webhook):
+    webhook.status = 500
+    target = Target(f"{webhook.apprise_url}?optional=yes&retry=2")
+    assert await reason(target.send("t", "b", "low")) == "it answered HTTP 500"
+    assert len(webhook.requests) == 1
+
+
+@pytest.mark.parametrize(
+    ("url", "max_length", "room"),
+    [
+        ("pover://a@b", None, 1024),
+        (f"{TWILIO}/15550100001", None, 1600 - 7),
+        (f"{TWILIO}/15550100001?overflow=truncate", None, 160 - 7),
+        (f"{TWILIO}/15550100001", 320, 320 - 7),
+        ("clickatell://key/15550100001", 480, 480 - 7),
+        ("tgram://123456789:s3cret/42", None, 4096 - 7 - 13),
+    ],
+)
+def test_the_room_for_a_body_is_the_services_less_a_title_that_goes_into_it(url, max_length, room):
+    """These addresses are parsed only."""
+    (recipient,) = Target(url, max_length=max_length).recipients
+    assert recipient.fits("title", "x" * room) and not recipient.fits("title", "x" * (room + 1))
+
+
+async def test_our_timeout_replaces_that_of_apprise_but_not_that_of_the_url(webhook, monkeypatch):
+    monkeypatch.setattr(apprise.URLBase, "socket_read_timeout", 0.01)
+    webhook.delay = 0.1
+    await Target(webhook.apprise_url).send("t", "b", "low")
+    webhook.delay = 600
+    assert (
+        await reason(Target(f"{webhook.apprise_url}?rto=0.05").send("t", "b", "low")) == "no answer in time"
+    )

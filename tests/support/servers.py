@@ -43,11 +43,14 @@ def _run(program, *arguments, **options):
     return subprocess.run(command, check=True, capture_output=True, timeout=60, **options).stdout
 
 
-def certificates(folder):
-    """A private CA (`ca`), a certificate for 127.0.0.1 (`server`, `server_key`) and one for a client."""
+def certificates(folder, key_usage=True):
+    """A private CA (`ca`), a certificate for 127.0.0.1 (`server`, `server_key`) and one for a client.
+
+    Without `key_usage` the CA is as a plain `openssl req -x509` makes it, which strict checking refuses.
+    """
     files = SimpleNamespace()
     for name, extensions in (
-        ("ca", ["keyUsage=critical,keyCertSign"]),
+        ("ca", ["keyUsage=critical,keyCertSign"] if key_usage else []),
         ("server", ["basicConstraints=CA:FALSE", "subjectAltName=IP:127.0.0.1"]),
         ("client", ["basicConstraints=CA:FALSE"]),
     ):
@@ -227,11 +230,13 @@ class Webhook:
     """Answers with `status` after `delay` seconds, or with what a replaced `answer` returns.
 
     `received` holds the JSON bodies that it accepted, and `requests` every request.
+    `tls` is a server context.
     """
 
-    def __init__(self):
-        self.port, self.status, self.delay = free_port(), 200, 0
-        self.url, self.apprise_url = f"http://127.0.0.1:{self.port}", f"json://127.0.0.1:{self.port}"
+    def __init__(self, tls=None):
+        self.port, self.status, self.delay, self._tls = free_port(), 200, 0, tls
+        address = f"{'s' if tls else ''}://127.0.0.1:{self.port}"
+        self.url, self.apprise_url = f"http{address}", f"json{address}"
         self.received, self.requests = [], []
         self.stopping = threading.Event()
         self._server = None
@@ -243,6 +248,8 @@ class Webhook:
         self.stopping.clear()
         self._server = _WebhookServer(("127.0.0.1", self.port), _WebhookHandler)
         self._server.hook = self
+        if self._tls:
+            self._server.socket = self._tls.wrap_socket(self._server.socket, server_side=True)
         threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
         return self
 
@@ -260,9 +267,10 @@ class Webhook:
 
 
 class Smtp:
-    """`received` holds each mail as an `EmailMessage`."""
+    """`received` holds each mail as an `EmailMessage`. `options` go to aiosmtpd."""
 
-    def __init__(self):
+    def __init__(self, **options):
+        self._options = {"server_hostname": "test", "ready_timeout": 60} | options
         self.port, self.received, self._controller = free_port(), [], None
         self.apprise_url = f"mailto://127.0.0.1:{self.port}?from=bedwatch@example.org&to=operator@example.org"
 
@@ -273,7 +281,7 @@ class Smtp:
     def start(self):
         from aiosmtpd.controller import Controller
 
-        self._controller = Controller(self, "127.0.0.1", self.port, server_hostname="test", ready_timeout=60)
+        self._controller = Controller(self, "127.0.0.1", self.port, **self._options)
         self._controller.start()
         return self
 

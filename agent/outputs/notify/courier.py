@@ -67,9 +67,10 @@ class Courier:
         while True:
             self._woken.clear()
             self._idle = False
-            moved = await self._read()
+            before = self.outbox.read, len(self.outbox.under_way)
+            await self._read()
             arrived = self._take_answers(time.monotonic())
-            if moved or arrived:
+            if before != (self.outbox.read, len(self.outbox.under_way)):
                 save()
             if arrived:
                 await self._store.commit(durable=True)
@@ -84,9 +85,9 @@ class Courier:
                 async with asyncio.timeout(self._rest(now)):
                     await self._woken.wait()
 
-    async def _read(self) -> bool:
+    async def _read(self) -> None:
         """Take in all that is owed before anything is sent: the worst may be at the end."""
-        events, outbox, before = self._store.events, self.outbox, self.outbox.read
+        events, outbox = self._store.events, self.outbox
         while outbox.read < (head := events.head):
             try:
                 page = await self._store.events_after(outbox.read, PAGE)
@@ -95,7 +96,6 @@ class Courier:
                 break
             self._take(page)
             outbox.read = page[-1][0] if page else head
-        return outbox.read != before
 
     def _take(self, page: list[tuple[int, Event]]) -> None:
         self.outbox.take([(number, event) for number, event in page if self._wanted(event)])

@@ -1,5 +1,6 @@
 """What follows from a config: its velocities, the flow at which each alarm trips, and what to look at."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -16,20 +17,21 @@ DAY = 86400
 
 
 def reactor_summary(predictor: Predictor, name: str) -> dict[str, Any]:
-    """Without gas, at the configured temperature. Flows are feed plus recycle."""
+    """With today's sludge, without gas, at the configured temperature. Flows are feed plus recycle."""
     reactor = predictor.config.reactors[name]
     at_rest, area = predictor.predict(name, 0, 0.0), reactor.cross_section
     fastest = max(at_rest["u_t_m_h"], MOST_SHARE * at_rest["u_mt_m_h"])
     u_l = np.append(np.linspace(0, at_rest["u_t_m_h"], 4001), 1.01 * fastest)
     index = np.full(len(u_l), predictor.rows[name])
-    rows, _ = predictor.evaluate(index, u_l / HOUR, 0.0, reactor.liquid.temperature)
+    amount = predictor.amounts.of(predictor.rows[name], time.time() * 1000)
+    rows, _ = predictor.evaluate(index, u_l / HOUR, 0.0, reactor.liquid.temperature, amount=amount)
     trips = {
         check.record.name: {
             "condition": check.condition,
             "u_l_m_h": rounded(upflow),
             "flow_m3_h": rounded(upflow * area),
         }
-        for check, upflow in predictor.judges[name].borders(rows)
+        for check, upflow in predictor.judges[name].borders(rows, (amount.scale / amount.alarm_scale).item())
     }
     velocities = {key: at_rest[key] for key in ("u_t_m_h", "u_mf_m_h", "u_mt_m_h")}
     return {"reactor": name, "model": reactor.model, "area_m2": rounded(area), **velocities, "alarms": trips}

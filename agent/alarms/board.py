@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -85,6 +85,7 @@ class Alarm:
     """Why it cannot clear although its value seems within the limit."""
     unseen_since: float | None = None
     """Monotonic time since which its condition has not been seen to hold."""
+    causes: frozenset[str] = frozenset()
 
 
 class Board:
@@ -163,6 +164,12 @@ class Board:
             else:
                 why = f"{_LAST_KNOWN}{alarm.doubt}.)" if alarm.doubt else OUTDATED
                 alarm.message = _plain(alarm.message) + why
+
+    def blame(self, alarm: Alarm, causes: Collection[str]) -> None:
+        """Before `observe`: a cause that the alarm has not had yet makes it trip anew."""
+        if not alarm.causes.issuperset(causes) and alarm.trigger.on:
+            alarm.trigger.on, alarm.trigger.since = False, None
+        alarm.causes = frozenset(causes) | (alarm.causes if alarm.doubt else frozenset())
 
     def follow_up(self, wait: float, look: Callable[[], float]) -> None:
         """Ask for a `look` after `wait` seconds, at values that move on between steps. It gives the next.
@@ -343,6 +350,7 @@ class Board:
             "confirmed": alarm.trigger.on,
             "shelved_for": alarm.shelved_for,
             "raised": alarm.raised,
+            "causes": sorted(alarm.causes),
         }
         return identity | derived | {key: getattr(alarm, key) for key in _KEPT}
 
@@ -355,6 +363,7 @@ class Board:
         alarm.state, alarm.trigger.on = State(alarm.state), kept.get("confirmed", alarm.active)
         # Only wall time bridges a restart. If it has gone back, no time is taken to have passed.
         passed = max(0, self.time - alarm.since) / 1000
+        alarm.causes = frozenset(kept.get("causes", ()))
         unanswered = alarm.state in (State.UNACKNOWLEDGED, State.RETURNED)
         alarm.raised = kept.get("raised", alarm.since if unanswered else None)
         alarm.started = self.now - max(0, self.time - (alarm.raised or self.time)) / 1000

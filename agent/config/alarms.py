@@ -50,7 +50,7 @@ class BedRule(Rule):
     """An alarm on the bed height."""
 
     limit: Annotated[Height, PlainValidator(_height)] | None = Field(
-        None, description='A share of the separator height ("85%") or a height ("7.5 m").'
+        None, description='"7.5 m", or "85%" of the separator height (of `settled_bed_height` for `bed_low`).'
     )
 
 

@@ -11,7 +11,9 @@ from agent.config.alarms import Rule
 from agent.config.base import Duration, Pressure, Problems, Temperature, quantity
 from agent.config.protocols import PROTOCOLS, Point, Points
 
-Role = Literal["feed", "recycle", "biogas", "temperature", "pressure", "bed_level", "other"]
+Role = Literal[
+    "feed", "recycle", "biogas", "temperature", "pressure", "bed_level", "effluent_solids", "other"
+]
 LIQUID_ROLES = ("feed", "recycle")
 FLOW_ROLES = (*LIQUID_ROLES, "biogas")
 
@@ -20,6 +22,7 @@ _KINDS: dict[str, tuple[units.Kind, ...]] = {
     "temperature": ("temperature",),
     "pressure": ("pressure",),
     "bed_level": ("length",),
+    "effluent_solids": ("density",),
 }
 _REFERENCE_TEMPERATURES = {"normal": 273.15, "standard_m3": 288.15, "standard_ft3": 288.7056}
 
@@ -67,6 +70,9 @@ class Signal(Points):
     )
     reference_pressure: Annotated[Pressure, Field(gt=9e4, lt=11e4)] | None = quantity(
         None, "Of a gas meter in Nm3, Sm3 or scf: 101.325 kPa."
+    )
+    usual: Amount = Field(
+        None, description="The usual `effluent_solids`. Unset, it is learnt over two weeks."
     )
     high: Annotated[SignalRule, BeforeValidator(_limit)] | None = Field(None, description="A high alarm.")
     low: Annotated[SignalRule, BeforeValidator(_limit)] | None = Field(None, description="A low alarm.")
@@ -164,13 +170,14 @@ class Signal(Points):
             (("reference_temperature", "reference_pressure"), at_reference, "gas in Nm3, Sm3 or scf"),
             (("rollover", "rate_window", "idle_after"), self.is_totaliser, "a totaliser (a volume unit)"),
             (("zero_band",), self.role in FLOW_ROLES, "a flow"),
+            (("usual",), self.role == "effluent_solids", "effluent solids"),
         ):
             if not applies:
                 problems |= {key: f"applies only to {what}" for key in keys if key in self.model_fields_set}
         return problems
 
     def _amount_problems(self) -> dict[str, str]:
-        given = {key: getattr(self, key) for key in ("value", "min", "max", "zero_band", "rollover")}
+        given = {key: getattr(self, key) for key in ("value", "min", "max", "zero_band", "rollover", "usual")}
         given |= {key: rule.limit for key, rule in (("high", self.high), ("low", self.low)) if rule}
         problems, numbers = {}, {}
         for key, text in given.items():
@@ -185,6 +192,8 @@ class Signal(Points):
         for key in ("value", "max", "zero_band", "rollover") if self.role in FLOW_ROLES else ():
             if numbers.get(key, 1) < 0 or (key in ("max", "rollover") and numbers.get(key) == 0):
                 problems[key] = "must be above zero"
+        if numbers.get("usual", 0) < 0:
+            problems["usual"] = "cannot be negative"
         return problems
 
 

@@ -60,5 +60,10 @@ class Knowledge:
 
     def effluent_at(self, time: int) -> EffluentSample | None:
         """The sample that stands for the effluent at `time`."""
+        sample = self.last_effluent(time)
+        return sample if sample and time < sample.until else None
+
+    def last_effluent(self, time: int) -> EffluentSample | None:
+        """The newest sample up to `time`, however old."""
         found = bisect_right(self.effluent, time, key=lambda sample: sample.time)
-        return self.effluent[found - 1] if found and time < self.effluent[found - 1].until else None
+        return self.effluent[found - 1] if found else None

@@ -1,23 +1,31 @@
-"""The running values that must outlive a restart: each signal's last value, and each bed's surface.
+"""What the core has learnt while it ran, and must not lose in a restart.
 
-Without them a dead gas meter would count as no gas, and a bed on its way down as one that has arrived.
+Without it a dead gas meter would count as no gas, a bed on its way down as one that has arrived, and solids
+that are high just then as the usual ones.
 """
 
+import logging
 import math
 from collections.abc import Mapping
 from typing import Any
 
+from agent.core.effluent import Probe
 from agent.core.monitor import Monitor
+from agent.core.peak import DailyPeak
 from agent.core.signals import Checker
 from agent.core.surface import Surface
 
+log = logging.getLogger(__name__)
+
 EVERY = 60.0
-"""They are renewed after this many seconds, and whenever an alarm moves or a signal fails."""
+"""Seconds after which `running` is renewed. It is renewed too when an alarm moves or a signal fails."""
+LEARNT_EVERY = 600.0
 
 Checkers = Mapping[tuple[str, str], Checker]
 
 
-def remember(checkers: Checkers, monitors: Mapping[str, Monitor], time: int) -> dict[str, Any]:
+def running(checkers: Checkers, monitors: Mapping[str, Monitor], time: int) -> dict[str, Any]:
+    """Each signal's last value, and each bed's surface."""
     return {
         "time": time,
         "held": [[*key, *c.spec.kind, c.held] for key, c in checkers.items() if math.isfinite(c.held)],
@@ -25,11 +33,39 @@ def remember(checkers: Checkers, monitors: Mapping[str, Monitor], time: int) -> 
     }
 
 
-def recall(kept: Mapping[str, Any], checkers: Checkers, monitors: Mapping[str, Monitor], then: float) -> None:
-    """`then` is the time of `remember` on the present monotonic clock."""
+def learnt(monitor: Monitor) -> dict[str, Any]:
+    """One reactor's daily peaks, usual solids, and what its level sensor has said."""
+    return {
+        "peaks": monitor.peak.kept(),
+        "solids": monitor.probe and monitor.probe.kept(),
+        "level": monitor.level and monitor.level.course.sensor_state(),
+    }
+
+
+def recall_running(
+    kept: Mapping[str, Any], checkers: Checkers, monitors: Mapping[str, Monitor], then: float
+) -> None:
+    """`then` is the time of `running` on the present monotonic clock."""
     for reactor, signal, role, normal, held in kept["held"]:
         if (checker := checkers.get((reactor, signal))) and checker.spec.kind == (role, normal):
             checker.held = held
     for name, bed in kept["beds"].items():
         if name in monitors:
             monitors[name].bed = Surface.from_kept(bed, then)
+
+
+def recall_learnt(kept: Mapping[str, Any], monitor: Monitor) -> None:
+    monitor.peak = DailyPeak.from_kept(kept["peaks"])
+    if monitor.probe and kept["solids"]:
+        monitor.probe = Probe.from_kept(kept["solids"])
+    try:
+        monitor.hear_level(kept["level"])
+    except ValueError as error:
+        log.warning("The level sensor is followed afresh: %s", error)
+
+
+def recall_first_release(kept: Mapping[str, Any], monitor: Monitor, time: int) -> None:
+    """The key "levels" holds a factor on the settled height. One that raises the bed counts as a reading."""
+    if monitor.level and kept["scale"] > 1:
+        monitor.level.sample(kept["scale"], 1.0, 1.0, 1.0, 1.0)
+        monitor.level.conclude(time)

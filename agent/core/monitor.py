@@ -1,16 +1,20 @@
 """One reactor's running state: its checked signals summed into flows, and the bed that lags behind them."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from agent.config.reactor import Reactor
 from agent.config.signal import LIQUID_ROLES
+from agent.core.effluent import Probe
 from agent.core.level import LevelTracker
+from agent.core.peak import DailyPeak
 from agent.core.signals import Checker
 from agent.core.state import BAD, COLUMN, DEGRADED, GOOD
 from agent.core.surface import Surface
 from agent.judge.view import Flows
 from models import lag
+from models.amount import Course
 
 _HEIGHT, _LOW, _HIGH = (COLUMN[f"bed_height{name}_m"] for name in ("", "_low", "_high"))
 _NOW, _TIME = COLUMN["bed_height_now_m"], COLUMN["time_to_separator_s"]
@@ -35,12 +39,23 @@ class Inputs(NamedTuple):
     """The sum of what is known of the liquid flows: `u_l` when all are."""
     bound: Flows = Flows.KNOWN
     """Whether the liquid flow may be more than that."""
+    outflow: float = math.nan
+    solids: float = math.nan
+    """The flow that leaves, which the recycle does not, and the effluent's solids."""
 
 
 class Monitor:
-    def __init__(self, reactor: Reactor, checkers: list[Checker], *, doubtful: bool = False) -> None:
+    def __init__(
+        self,
+        reactor: Reactor,
+        checkers: list[Checker],
+        *,
+        doubtful: bool = False,
+        course: Course | None = None,
+    ) -> None:
         self._quality = DEGRADED if doubtful else GOOD
         self._area, self._separator = reactor.cross_section, reactor.separator_height
+        self._liquid_level = reactor.liquid_level
         self._temperature, self._pressure = reactor.liquid.temperature, reactor.headspace_pressure
 
         def with_role(*roles: str) -> list[Checker]:
@@ -50,8 +65,12 @@ class Monitor:
         self._temperatures, self._levels = with_role("temperature"), with_role("bed_level")
         self._pressures = with_role("pressure") if any(gas.spec.normal for gas in self._gas) else []
         self._modelled = self._liquid + self._gas + self._temperatures + self._pressures
-        self.level = LevelTracker() if self._levels else None
-        self.bed = Surface()
+        self.level = LevelTracker(course=course or Course.configured(reactor.bed())) if self._levels else None
+        self._feed, self._solids = with_role("feed"), with_role("effluent_solids")
+        self.probe = Probe() if self._solids else None
+        stated = [c.spec.usual * c.spec.factor for c in self._solids if c.spec.usual is not None]
+        self.usual_solids = max(stated, default=None)
+        self.bed, self.peak = Surface(), DailyPeak()
 
     @property
     def surface(self) -> tuple[float, float] | None:
@@ -63,10 +82,28 @@ class Monitor:
         self.bed.place(*placed)
 
     def take_over(self, before: "Monitor", *, same_bed: bool) -> None:
-        """Carry on from the monitor of an earlier config or calibration."""
-        self.bed = before.bed
-        if same_bed:
-            self.level = self.level and (before.level or self.level)
+        """Carry on from the monitor of an earlier config or fit."""
+        self.bed, self.peak, self.probe = before.bed, before.peak, self.probe and (before.probe or self.probe)
+        if self.level and before.level:
+            self.hear_level(before.level.course.sensor_state())
+            self.level.samples = before.level.samples if same_bed else []
+
+    def hear_level(self, state: Mapping[str, Any] | None) -> None:
+        """Take up what the level sensor had said before."""
+        if self.level:
+            self.level.course = self.level.course.resumed(state)
+            self.level.mismatch = self.level.course.sensor_mismatch
+
+    def _outflow(self) -> float:
+        flow = 0.0 if self._feed else math.nan
+        for checker in self._feed:
+            flow += checker.value * checker.spec.factor
+        return flow
+
+    def _effluent_solids(self) -> float:
+        """The highest that a probe reads. With the feed stopped, that is standing liquid and says nothing."""
+        stopped = self._feed and all(c.value <= (c.spec.zero_band or 0) for c in self._feed)
+        return math.nan if stopped else _highest(self._solids)
 
     def inputs(self) -> Inputs:
         liquid = 0.0 if self._liquid else math.nan
@@ -85,30 +122,27 @@ class Monitor:
                 normal += checker.held
             elif checker.held > 0:
                 actual += checker.held
-        level = math.nan
         for checker in self._levels:
             if checker.quality:
                 trust = max(trust, GUESSED if checker.waiting else HELD)
-            read = checker.at_least * checker.spec.factor if checker.quality else checker.held
-            if read > level or math.isnan(level):
-                level = read
         return Inputs(
             liquid / self._area,
             actual / self._area,
             normal / self._area,
             _mean(self._temperatures, self._temperature),
             _mean(self._pressures, self._pressure),
-            level,
+            _highest(self._levels) if self._levels else math.nan,
             BAD if math.isnan(liquid) else quality,
             gas_known,
             trust,
             least / self._area,
             bound,
+            self._outflow(),
+            self._effluent_solids() if self._solids else math.nan,
         )
 
     def _least_liquid(self) -> tuple[float, Flows]:
-        known = [(c.at_least if c.quality == BAD else c.value) * c.spec.factor for c in self._liquid]
-        known = [flow for flow in known if not math.isnan(flow)]
+        known = [c.least for c in self._liquid if not math.isnan(c.least)]
         if not known:
             return 0.0, Flows.UNKNOWN
         whole = all(c.quality != BAD and math.isnan(c.at_least) for c in self._liquid)
@@ -127,10 +161,14 @@ class Monitor:
         surface, speed = self.bed.follow((height, lag_terms), now, known=known), 0.0
         if height >= self._separator:
             surface, speed = lag.advance(surface, height, 0.0, *lag_terms)
-        if self.level and known and not math.isnan(level):
+        if self.level and known and not math.isnan(level) and surface < self._liquid_level:
             self.level.sample(level, surface, height, row[_LOW], row[_HIGH])
         row[_NOW], row[_TIME] = surface, lag.time_to_separator(surface, height, speed, self._separator)
         return surface, row[_TIME]
+
+
+def _highest(checkers: list[Checker]) -> float:
+    return max((c.least for c in checkers if not math.isnan(c.least)), default=math.nan)
 
 
 def _mean(checkers: list[Checker], default: float) -> float:

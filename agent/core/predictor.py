@@ -8,22 +8,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.config.root import Config
+from agent.core import sludge
 from agent.core.knowledge import Knowledge as Knowledge
 from agent.core.state import COLUMN, FIELDS, GOOD, state_object
 from agent.units import HOUR
+from models.amount import Amount
 from models.arrays import Numbers
 from models.fleet import Fleet
 
 
 class Predictor:
-    def __init__(self, config: Config, knowledge: Mapping[str, Knowledge] | None = None) -> None:
+    def __init__(
+        self, config: Config, knowledge: Mapping[str, Knowledge] | None = None, *, past: bool = False
+    ) -> None:
+        """With `past`, a time before the newest record gets the sludge of that time."""
         self.config = config
         self.rows = {name: row for row, name in enumerate(config.reactors)}
         known = knowledge or {}
         self.knowledge = [known.get(name) or Knowledge(r.bed()) for name, r in config.reactors.items()]
         self._fleet = Fleet([known.bed for known in self.knowledge])
+        self.amounts = sludge.Amounts(self.knowledge, past=past)
         self.judges = {name: config.judge(name) for name in config.reactors}
         self._constants = np.array([self._constants_of(name) for name in config.reactors])
+        self._first_heights = np.array([judge.first_height for judge in self.judges.values()])
 
     def _constants_of(self, name: str) -> tuple[float, ...]:
         """Area, separator height, tested upflow, and the first limits that a changing flow meets."""
@@ -46,8 +53,14 @@ class Predictor:
         temperature: Numbers,
         age: Numbers = 0.0,
         scale: Numbers = 1.0,
+        amount: Amount | None = None,
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Rows of FIELDS for steady flows in SI, and their lag terms. `index` picks each row's reactor."""
+        """Rows of FIELDS for steady flows in SI, and their lag terms. `index` picks each row's reactor.
+
+        `amount` is the sludge of each row, by default as at the newest record, and `scale` multiplies it.
+        The days until a withdrawal are for each row's own flows as the peak.
+        """
+        amount = amount or self.amounts.newest(index)
         area, top, tested, height_limit, velocity_limit, floor = self._constants[index].T
         result = self._fleet.evaluate(
             index,
@@ -55,8 +68,9 @@ class Predictor:
             u_g,
             temperature,
             age=age,
-            settled_scale=scale,
-            height_limit=height_limit * np.minimum(scale, 1),
+            settled_scale=scale * amount.scale,
+            drift=amount.drift,
+            height_limit=height_limit * np.minimum(scale, 1) * amount.scale / amount.alarm_scale,
             velocity_limit=velocity_limit,
             velocity_floor=floor,
         )
@@ -80,6 +94,10 @@ class Predictor:
             "sludge_capacity_m3": result.sludge_capacity,
             "contact_time_s": result.contact_time,
             "washout_fraction": result.washout_fraction,
+            "settled_height_m": scale * amount.settled,
+            "sludge_mass_kg": amount.mass,
+            "growth_m_d": amount.growth * sludge.DAY,
+            "withdraw_in_d": self.days_to_withdraw(index, amount, 1 + result.expansion),
             "extrapolated": result.extrapolated | (tested < u_l),
         }
         rows = np.full((len(index), len(FIELDS)), math.nan)
@@ -87,8 +105,23 @@ class Predictor:
             rows[:, COLUMN[name]] = column
         return rows, result.lag
 
-    def height(self, reactor: str, time: int, u_l: float, u_g: float, temperature: float) -> float:
-        return float(self.predict(reactor, time, u_l, u_g, temperature)["bed_height_m"])
+    def days_to_withdraw(
+        self, index: NDArray[np.intp], amount: Amount, ratio: Numbers
+    ) -> NDArray[np.float64]:
+        """`ratio` is that of the bed's height to its settled height at the peak flow."""
+        return sludge.time_to_withdraw(amount, self._first_heights[index] / ratio) / sludge.DAY
+
+    def volume_to_withdraw(self, reactor: str, amount: Amount, ratio: float) -> float:
+        """Of settled sludge, when those days have passed. NaN if no withdrawal is in sight."""
+        most = self.judges[reactor].first_height / ratio
+        if math.isnan(sludge.time_to_withdraw(amount, most).item()):
+            return math.nan
+        return sludge.height_to_withdraw(amount, most).item() * self.config.reactors[reactor].cross_section
+
+    def age(self, row: int, time: int) -> float:
+        """Since the last measurement, where no course says how the band has grown."""
+        known = self.knowledge[row]
+        return 0.0 if known.course else known.age(time)
 
     def predict(
         self, reactor: str, time: int, u_l: float, u_g: float = 0.0, temperature: float | None = None
@@ -96,5 +129,6 @@ class Predictor:
         """The state object of one reactor at steady flows."""
         row = self.rows[reactor]
         temperature = temperature or self.config.reactors[reactor].liquid.temperature
-        rows, _ = self.evaluate(np.array([row]), u_l, u_g, temperature, self.knowledge[row].age(time))
+        amount = self.amounts.of(row, time)
+        rows, _ = self.evaluate(np.array([row]), u_l, u_g, temperature, self.age(row, time), amount=amount)
         return state_object(reactor, time, rows.astype(np.float32)[0].tolist())

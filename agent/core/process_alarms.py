@@ -70,6 +70,8 @@ class ProcessAlarms:
             if gauge.flow and view.flows and not self._counts(alarm, gauge, excess, trust == GUESSED):
                 excess = math.nan
             alarm.doubt = gauge.doubt(view, limit * (1 - alarm.trigger.deadband))
+            if gauge.causes:
+                board.blame(alarm, gauge.causes(view))
             board.observe(alarm, excess, self._describe, sure=alarm.doubt is None)
 
     def _counts(self, alarm: Alarm, gauge: Gauge, excess: float, awaited: bool) -> bool:

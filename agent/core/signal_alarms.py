@@ -19,6 +19,7 @@ _EFFECTS = {
     "biogas": "The bed height uses the last known gas flow.",
     "temperature": "The bed height uses the last known temperature.",
     "pressure": "The bed height uses the last known pressure.",
+    "effluent_solids": "Sludge that floats off is not seen: look at the effluent.",
 }
 
 

@@ -15,6 +15,8 @@ MAX_UPFLOW = 1000 / units.HOUR
 """No pump gives this upflow, but a misread register does."""
 ZERO_UPFLOW = 0.1 / units.HOUR
 LARGEST = 1e30
+SOLIDS_RANGE = (-0.02, 200.0)
+"""In kg/m3. A probe in clear water can read a little below zero."""
 _NEARLY = 1 - 1e-6  # the top of a range may have been through float32
 
 # Without `frozen_after`, a flow is suspect only when it was lively and then stood perfectly still.
@@ -47,9 +49,10 @@ class Spec:
     origin: object
     """Tells a reload whether the readings still come from the same place."""
     top: float = math.inf
-    """Of the meter's range. A flow or level that reads this much may be higher."""
+    """Of the meter's range. A flow, level or solids probe that reads this much may be higher."""
     possible: tuple[float, float] = (-LARGEST, LARGEST)
     """Beyond this a reading says nothing at all of the process."""
+    usual: float | None = None
 
     @property
     def kind(self) -> tuple[str, bool]:
@@ -68,6 +71,7 @@ def spec_of(signal: Signal, reactor: Reactor, interval: float) -> Spec:
         "temperature": TEMPERATURE_RANGE,
         "pressure": PRESSURE_RANGE,
         "bed_level": (0.01 * reactor.settled_bed_height, reactor.liquid_level),
+        "effluent_solids": SOLIDS_RANGE,
     }
     low, high = ((si - offset) / factor for si in si_ranges.get(signal.role, (-LARGEST, LARGEST)))
     possible = max(low, -LARGEST), min(high, LARGEST)
@@ -84,7 +88,7 @@ def spec_of(signal: Signal, reactor: Reactor, interval: float) -> Spec:
     )
     counting = (modulus, signal.rate_window or 20 * interval, signal.idle_after)
     tops = (given_high, signal.modbus.top if signal.modbus else None)
-    saturates = (is_flow or signal.role == "bed_level") and signal.value is None
+    saturates = (is_flow or signal.role in ("bed_level", "effluent_solids")) and signal.value is None
     return Spec(
         role=signal.role,
         unit=signal.shown_unit,
@@ -103,6 +107,7 @@ def spec_of(signal: Signal, reactor: Reactor, interval: float) -> Spec:
         origin=signal.point,
         top=min((top for top in tops if top and saturates), default=math.inf),
         possible=possible,
+        usual=signal.amount(signal.usual),
     )
 
 
@@ -142,6 +147,11 @@ class Checker:
                 window=window,
                 idle_after=idle_after,
             )
+
+    @property
+    def least(self) -> float:
+        """In SI, for a unit without an offset: the value, or else a lower bound on it, or else NaN."""
+        return (self.at_least if self.quality == BAD else self.value) * self.spec.factor
 
     def update(self, reading: Reading | None, now: float) -> None:
         spec = self.spec

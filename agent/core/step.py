@@ -7,7 +7,6 @@ depend on how the frames are split over calls.
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,16 +22,17 @@ from agent.core.process_alarms import ProcessAlarms
 from agent.core.signal_alarms import AgentFaults, SignalFaults, SignalLimits, Trouble
 from agent.core.signals import Checker, Spec, spec_of
 from agent.core.state import BAD, COLUMN, FIELDS, Frame, Layout, SignalInfo, Tick
+from agent.core.watch import Point, Watch
+from agent.fields import ADDED_NUMBERS
+from models.amount import Amount
 from models.gas import actual_per_reference
 
 Adjust = Callable[[tuple[str, str], Spec], Spec]
-Point = tuple[list[float], list[float], float, Inputs]
-"""One reactor in one frame: its row, its lag terms, u_l + u_g, and its inputs."""
 
-_WITHOUT_FLOW = ("quality", "u_g_m_h", "u_t_m_h", "u_mf_m_h", "u_mt_m_h")
+_WITHOUT_FLOW = ("quality", "u_g_m_h", "u_t_m_h", "u_mf_m_h", "u_mt_m_h", *ADDED_NUMBERS)
 _NEEDS_FLOW = np.array([name not in _WITHOUT_FLOW for name in FIELDS])
-_HEIGHT = COLUMN["bed_height_m"]
-_LAGGED = [COLUMN["bed_height_now_m"], COLUMN["time_to_separator_s"]]
+_NOW, _WITHDRAW = COLUMN["bed_height_now_m"], COLUMN["withdraw_in_d"]
+_WATCHED = [_NOW, COLUMN["time_to_separator_s"], _WITHDRAW, COLUMN["solids_loss_kg_d"]]
 
 
 def doubted(kept: Mapping[str, Any]) -> dict[str, Any]:
@@ -51,36 +51,34 @@ class Core:
         kept: Mapping[str, Any] | None = None,
         time: int = 0,
         now: float = 0.0,
+        past: bool = False,
     ) -> None:
         """`adjust` may change each signal's checks, as a replay does for the file's step. `kept` is what
-        `changes` gave before a restart, and `time` and `now` are the present on both clocks."""
+        `changes` gave before a restart, and `time` and `now` are the present on both clocks. With `past`
+        the frames may be older than the sludge records, and get the sludge of their time."""
         self.board = board or Board()
         self.board.time, self.board.now = time, now
         self.checkers: dict[tuple[str, str], Checker] = {}
         self.monitors: dict[str, Monitor] = {}
-        self._adjust = adjust or (lambda key, spec: spec)
+        self._adjust, self._past = adjust or (lambda key, spec: spec), past
         self._period: tuple[float, int] | None = None
         """When the level sensors' period began, and its frames so far."""
         self._last_flows: dict[str, tuple[float, float, float]] = {}
         """Each reactor's u_l, u_g and temperature at the last step, as far as they were known."""
         self._failing: set[int] = set()
-        self._remember_at = -math.inf
+        self._remember_at = self._learnt_at = -math.inf
         kept = kept or {}
         self.board.maintenance = set(kept.get("maintenance", ()))
         for key, value in kept.items():
             if key.startswith("alarm:"):
                 self.board.load(key.removeprefix("alarm:"), value)
         self.configure(config, knowledge)
-        if "memory" in kept:
-            memory.recall(kept["memory"], self.checkers, self.monitors, self._then(kept["memory"]["time"]))
-        for name, tracker in kept.get("levels", {}).items():
-            if name in self.monitors and self.monitors[name].level:
-                self.monitors[name].level = level.LevelTracker(**tracker)
+        self._recall(kept)
 
     def configure(self, config: Config, knowledge: Mapping[str, Knowledge] | None = None) -> None:
         """Take a new config or new knowledge. Alarms, and signals whose checks are unchanged, run on."""
-        predictor = Predictor(config, knowledge)
-        checkers, monitors = {}, {}
+        predictor = Predictor(config, knowledge, past=self._past)
+        checkers, monitors, refitted = {}, dict[str, Monitor](), {}
         for (name, reactor), known in zip(config.reactors.items(), predictor.knowledge, strict=True):
             for signal_name, signal in reactor.signals.items():
                 key = name, signal_name
@@ -89,31 +87,55 @@ class Core:
                 checkers[key] = old if old and old.spec == spec else Checker(spec)
                 if old and old.spec.kind == spec.kind:
                     checkers[key].held = old.held
-            monitor = monitors[name] = Monitor(
-                reactor, [checkers[name, s] for s in reactor.signals], doubtful=known.doubtful
+            own, course = (
+                [checkers[name, s] for s in reactor.signals],
+                predictor.amounts.courses[len(monitors)],
             )
+            monitor = monitors[name] = Monitor(reactor, own, doubtful=known.doubtful, course=course)
             if before := self.monitors.get(name):
-                same_bed = self.predictor.knowledge[self.predictor.rows[name]].bed == known.bed
+                was = self.predictor.knowledge[self.predictor.rows[name]]
+                same_bed = (was.bed, was.course) == (known.bed, known.course)
                 monitor.take_over(before, same_bed=same_bed)
                 if not same_bed and name in self._last_flows:
-                    at = self.board.time, *self._last_flows[name]
-                    monitor.bed.rescale(predictor.height(name, *at) / self.predictor.height(name, *at))
+                    refitted[name] = self._height(name)
         self.config, self.checkers, self.monitors = config, checkers, monitors
         self.predictor: Predictor = predictor
+        self._take_up_levels()
+        for name, height in refitted.items():
+            monitors[name].bed.rescale(self._height(name) / height)
+        self._weigh_peaks(refitted)
         signals = tuple(SignalInfo(*key, c.spec.role, c.spec.unit) for key, c in checkers.items())
         separators = tuple(reactor.separator_height for reactor in config.reactors.values())
         self.layout = Layout(config.agent.site, config.agent.interval, tuple(monitors), separators, signals)
         self._define_alarms()
 
+    def _height(self, name: str) -> float:
+        """Where the bed is heading at the flows of the last step."""
+        return float(self.predictor.predict(name, self.board.time, *self._last_flows[name])["bed_height_m"])
+
+    def _take_up_levels(self) -> None:
+        for row, monitor in enumerate(self.monitors.values()):
+            if monitor.level:
+                self.predictor.amounts.courses[row] = monitor.level.course
+
+    def _weigh_peaks(self, names: Iterable[str]) -> None:
+        """The days' peaks are kept as flows, and another curve lifts the bed by another ratio at them."""
+        for name in names:
+            if days := (peak := self.monitors[name].peak).days:
+                _, *flows = np.array(list(days.values())).T
+                rows, _ = self.predictor.evaluate(np.full(len(days), self.predictor.rows[name]), *flows)
+                peak.rescale((1 + rows[:, COLUMN["expansion_pct"]] / 100).tolist())
+
     def _define_alarms(self) -> None:
         board, config, signals = self.board, self.config, self.layout.signals
-        self._process = [ProcessAlarms(board, config, *judged) for judged in self.predictor.judges.items()]
-        for process, known in zip(self._process, self.predictor.knowledge, strict=True):
-            process.view.records_known, process.view.mismatch = not known.doubtful, known.mismatch
+        predictor = self.predictor
+        processes = [ProcessAlarms(board, config, *judged) for judged in predictor.judges.items()]
+        parts = self.monitors.values(), processes, predictor.knowledge, predictor.amounts.earliest.tolist()
+        self._watches = [Watch(board, *part) for part in zip(*parts, strict=True)]
         self._signal_faults = SignalFaults(board, config, signals)
         self._signal_limits = SignalLimits(board, config, signals)
         self._agent_faults = AgentFaults(board, config)
-        defined = {alarm for process in self._process for alarm in process.alarms.values()}
+        defined = {alarm for process in processes for alarm in process.alarms.values()}
         defined.update(self._signal_faults.alarms, self._signal_limits.alarms, self._agent_faults.alarms)
         board.retire(alarm for alarm in board.alarms.values() if alarm not in defined)
         board.maintenance &= config.reactors.keys()
@@ -123,6 +145,18 @@ class Core:
         """A past wall time on the monotonic clock."""
         return self.board.now - max(0, self.board.time - time) / 1000
 
+    def _recall(self, kept: Mapping[str, Any]) -> None:
+        if running := kept.get("memory"):
+            memory.recall_running(running, self.checkers, self.monitors, self._then(running["time"]))
+        for name, learnt in kept.get("learnt", {}).items():
+            if name in self.monitors:
+                memory.recall_learnt(learnt, self.monitors[name])
+        for name, tracker in kept.get("levels", {}).items():
+            if name in self.monitors:
+                memory.recall_first_release(tracker, self.monitors[name], self.board.time)
+        self._take_up_levels()
+        self._weigh_peaks(self.monitors)
+
     def resume(self, last: Tick) -> None:
         """After a restart, move on from the beds and the signals of the last stored tick."""
         then = self._then(last.time)
@@ -130,22 +164,22 @@ class Core:
             checker = self.checkers.get((info.reactor, info.name))
             if checker and (checker.spec.role, checker.spec.unit) == info[2:] and not math.isnan(value):
                 checker.held = value * checker.spec.factor + checker.spec.offset
-        for name, height in zip(last.layout.reactors, last.states[:, _LAGGED[0]].tolist(), strict=True):
+        for name, height in zip(last.layout.reactors, last.states[:, _NOW].tolist(), strict=True):
             if name in self.monitors and height <= self.config.reactors[name].liquid_level:
                 self.monitors[name].surface = height, then
 
     def changes(self, events: Iterable[Event]) -> dict[str, Any]:
         """What to keep for a restart after these events, as plain JSON by key. None removes a key."""
         kept: dict[str, Any] = {f"alarm:{event.id}": self.board.dump(event.id) for event in events}
+        moved, now = bool(kept), self.board.now
         kept["maintenance"] = sorted(self.board.maintenance)
-        if len(kept) > 1 or self.board.now >= self._remember_at:
-            kept["memory"] = memory.remember(self.checkers, self.monitors, self.board.time)
-            self._remember_at = self.board.now + memory.EVERY
-        kept["levels"] = {
-            name: {key: value for key, value in vars(monitor.level).items() if key != "samples"}
-            for name, monitor in self.monitors.items()
-            if monitor.level
-        }
+        if moved or now >= self._remember_at:
+            kept["memory"] = memory.running(self.checkers, self.monitors, self.board.time)
+            self._remember_at = now + memory.EVERY
+        if moved or now >= self._learnt_at:
+            kept["learnt"] = {name: memory.learnt(monitor) for name, monitor in self.monitors.items()}
+            kept["levels"] = None
+            self._learnt_at = now + memory.LEARNT_EVERY
         return kept
 
     def step(self, frame: Frame) -> Tick:
@@ -153,18 +187,26 @@ class Core:
 
     def advance(self, frames: Sequence[Frame]) -> list[Tick]:
         """One tick for each frame. `Frame.now` must not go back."""
-        trackers = [monitor.level for monitor in self.monitors.values() if monitor.level]
+        sensed = any(monitor.level for monitor in self.monitors.values())
         ticks: list[Tick] = []
         start = 0
-        for end, frame in enumerate(frames if trackers else (), 1):
+        for end, frame in enumerate(frames if sensed else (), 1):
             began, count = self._period or (frame.now, 0)
             self._period = began, count + 1
             if frame.now - began >= level.PERIOD and count >= level.PERIOD_FRAMES:
                 ticks += self._run(frames[start:end])
-                for tracker in trackers:
-                    tracker.conclude(frame.time)
+                self._hear_levels(frame.time)
                 self._period, start = None, end
         return ticks + (self._run(frames[start:]) if start < len(frames) else [])
+
+    def _hear_levels(self, time: int) -> None:
+        for monitor, earliest in zip(self.monitors.values(), self.predictor.amounts.earliest, strict=True):
+            if tracker := monitor.level:
+                before = tracker.scale
+                tracker.conclude(int(max(time, earliest)))
+                monitor.bed.rescale(tracker.scale / before)
+        self._take_up_levels()
+        self._learnt_at = -math.inf
 
     def _run(self, frames: Sequence[Frame]) -> list[Tick]:
         checkers, monitors = self.checkers, list(self.monitors.values())
@@ -184,26 +226,25 @@ class Core:
                 self._failing, self._remember_at = set(troubles[f]), -math.inf
             values.append([checker.value for checker in checkers.values()])
             inputs += [monitor.inputs() for monitor in monitors]
-        rows, lag_terms, upflows = self._model(frames, monitors, inputs)
+        index = np.tile(np.arange(len(monitors)), len(frames))
+        amount = self.predictor.amounts.at([frame.time for frame in frames])
+        rows, lag_terms, u_g = self._model(frames, index, amount, inputs)
 
-        points = iter(zip(rows.tolist(), lag_terms.tolist(), upflows.tolist(), inputs, strict=True))
-        lagged: list[tuple[float, float]] = []
+        columns = (column.tolist() for column in (rows, lag_terms, u_g, amount.scale, amount.alarm_scale))
+        points = map(Point._make, zip(*columns, inputs, strict=True))
+        watched: list[tuple[float, ...]] = []
         events = []
         for f, frame in enumerate(frames):
             self.board.time, self.board.now = frame.time, frame.now
-            for monitor, alarms, known in zip(monitors, self._process, self.predictor.knowledge, strict=True):
-                point = next(points)
-                lagged.append(self._judge(monitor, alarms, known, *point))
-                if self.board.standing and (heights := alarms.clearing_heights()):
-                    look = partial(self._look_again, monitor, alarms, known, point)
-                    self.board.follow_up(monitor.bed.stays_above(heights), look)
+            watched += [watch.step(next(points)) for watch in self._watches]
             self._signal_faults.check(troubles[f])
             self._signal_limits.check(values[f], troubles[f])
             self._agent_faults.check(frame.faults)
             self.board.settle()
             events.append(self.board.take_events())
 
-        rows[:, _LAGGED] = lagged
+        rows[:, _WATCHED] = watched  # with the ratio at the usual peak in the place of the days
+        rows[:, _WITHDRAW] = self.predictor.days_to_withdraw(index, amount, rows[:, _WITHDRAW])
         rows[np.ix_(rows[:, COLUMN["quality"]] == BAD, _NEEDS_FLOW)] = math.nan
         with np.errstate(over="ignore"):
             states = rows.astype(np.float32).reshape(len(frames), len(monitors), len(FIELDS))
@@ -222,50 +263,20 @@ class Core:
             for f, frame in enumerate(frames)
         ]
 
-    def _judge(
-        self,
-        monitor: Monitor,
-        alarms: ProcessAlarms,
-        known: Knowledge,
-        row: list[float],
-        terms: list[float],
-        upflow: float,
-        given: Inputs,
-    ) -> tuple[float, float]:
-        """Move one bed on to the board's time, and judge it. Gives its height and time to the separator."""
-        lagged = monitor.follow(row, terms, given.level, self.board.now, known=not given.bound)
-        view, tracker = alarms.view, monitor.level
-        height = lagged[0] if lagged[0] > row[_HEIGHT] else row[_HEIGHT]
-        view.highest = monitor.bed.highest
-        if tracker:
-            height = max(height / min(tracker.scale, 1.0), given.level)
-            view.level, view.mismatch = given.level, known.mismatch or tracker.mismatch
-        alarms.check(row, upflow, height, given.trust, given.bound)
-        return lagged
-
-    def _look_again(self, monitor: Monitor, alarms: ProcessAlarms, known: Knowledge, point: Point) -> float:
-        self._judge(monitor, alarms, known, *point)
-        return monitor.bed.stays_above(alarms.clearing_heights())
-
     def _model(
-        self, frames: Sequence[Frame], monitors: list[Monitor], inputs: list[Inputs]
+        self, frames: Sequence[Frame], index: NDArray[np.intp], amount: Amount, inputs: list[Inputs]
     ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
-        """Rows of state, lag terms and u_l + u_g for each frame and reactor, from one call to the models.
+        """Rows of state, lag terms and u_g for each frame and reactor, from one call to the models.
 
         Where the liquid flow is not known in full, they are for the least that it can be.
         """
-        _, actual, normal, temperature, pressure, _, quality, gas_known, _, u_l, _ = np.array(inputs).T
+        _, actual, normal, temperature, pressure, _, quality, gas_known, _, u_l, *_ = np.array(inputs).T
         u_g = actual + normal * actual_per_reference(temperature, pressure)
-        ages = [
-            known.age(frame.time, monitor.level.agreed_at if monitor.level else None)
-            for frame in frames
-            for monitor, known in zip(monitors, self.predictor.knowledge, strict=True)
-        ]
-        scales = np.tile([monitor.level.scale if monitor.level else 1.0 for monitor in monitors], len(frames))
-        index = np.tile(np.arange(len(monitors)), len(frames))
-        rows, lag_terms = self.predictor.evaluate(index, u_l, u_g, temperature, ages, scales)
-        last = np.array([u_l, u_g, temperature])[:, -len(monitors) :]
+        predictor, count = self.predictor, len(self.monitors)
+        ages = [predictor.age(row, frame.time) for frame in frames for row in range(count)]
+        rows, lag_terms = predictor.evaluate(index, u_l, u_g, temperature, ages, amount=amount)
+        last = np.array([u_l, u_g, temperature])[:, -count:]
         self._last_flows = dict(zip(self.monitors, last.T.tolist(), strict=True))
         rows[:, COLUMN["quality"]] = quality
         rows[gas_known == 0, COLUMN["u_g_m_h"]] = math.nan
-        return rows, lag_terms, u_l + u_g
+        return rows, lag_terms, u_g

@@ -36,6 +36,10 @@ def _without_flow(pull: Pull) -> Pull:
     return terms[_SETTLED], terms
 
 
+def _scaled(pull: Pull, ratio: float) -> Pull:
+    return ratio * pull[0], [term * (ratio if i == _SETTLED else 1) for i, term in enumerate(pull[1])]
+
+
 @dataclass(slots=True)
 class Surface:
     height: float = 0.0
@@ -99,7 +103,7 @@ class Surface:
         """For a bed that is found to be this many times as high as was thought."""
         for name in ("height", "highest", "before_gap", "guess"):
             setattr(self, name, ratio * getattr(self, name))
-        self.pull = None
+        self.pull, self.last_known = (pull and _scaled(pull, ratio) for pull in (self.pull, self.last_known))
 
     def place(self, height: float, at: float) -> None:
         """Where it was before a restart."""

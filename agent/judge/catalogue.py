@@ -79,6 +79,31 @@ _RECORDS = (
         situation=lambda view: view.mismatch or "measured heights lie within the band again",
         advice=lambda view: "Check the measurement, then the sludge data in the config, and calibrate.",
     ),
+    Record(
+        name="sludge_loss",
+        label="Sludge loss",
+        priority="high",
+        bit=11,
+        gauge=gauges.LOSS,
+        situation=lambda view: "; ".join(view.losses.values()) or "there is no sign of a loss any more",
+        advice=lambda view: (
+            "Look for granules in the effluent and for floating sludge, and take a tap profile. "
+            "If sludge is leaving, cut the feed."
+        ),
+    ),
+    Record(
+        name="bed_low",
+        label="Bed low",
+        priority="medium",
+        bit=12,
+        gauge=gauges.SETTLED_HEIGHT,
+        limit=Height(0.6),
+        situation=lambda view: f"the settled bed is {view['settled_height_m']:.2f} m high",
+        advice=lambda view: (
+            "That is too little sludge: withdraw none, check it with a tap profile, "
+            "and lower the load or add seed sludge."
+        ),
+    ),
     Record(name="signal_fault", label="Signal fault", priority="medium", bit=7),
     Record(name="agent_fault", label="Agent fault", priority="medium", bit=8, scope="plant"),
     Record(name="signal_high", label="Signal high", priority="medium", bit=9, scope="signal"),

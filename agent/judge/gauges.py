@@ -3,10 +3,11 @@
 import numpy as np
 
 from agent.fields import COLUMN
-from agent.judge.record import Gauge
+from agent.judge.record import Gauge, flag
 from agent.judge.view import Flows, View
 
 _U_MT, _U_MF, _BAND_HIGH = COLUMN["u_mt_m_h"], COLUMN["u_mf_m_h"], COLUMN["bed_height_high_m"]
+_SETTLED = COLUMN["settled_height_m"]
 
 
 def records_doubt(view: View, limit: float) -> str | None:
@@ -48,3 +49,11 @@ FLUIDIZATION_SHARE = Gauge(
     "lowers",
 )
 TOP_OF_BAND = Gauge(_band_excess, flows_doubt, flow="raises")
+SETTLED_HEIGHT = Gauge(
+    lambda view, limit: 1 - view.row[_SETTLED] / limit, records_doubt, share_of="settled_bed_height"
+)
+LOSS = Gauge(
+    lambda view, limit: flag(view.losses),
+    lambda view, limit: records_doubt(view, limit) or view.loss_doubt,
+    causes=lambda view: view.losses,
+)

@@ -56,3 +56,15 @@ def cut_flow(view: View) -> str:
     if safe > view["u_l_m_h"] * view.area:
         return when + f"Keep feed plus recycle below {round_down(safe):g} m3/h, and check the bed."
     return when + f"Cut feed plus recycle to below {round_down(safe):g} m3/h."
+
+
+def sensor_fall(share: float) -> str:
+    return f"by the level sensor {share:.0%} of the bed is gone, but the sensor could also be at fault"
+
+
+def solids(source: str, level: float, usual: float, kg_a_day: float) -> str:
+    """Of a probe or a sample, in kg/m3."""
+    text = (
+        f"the effluent {source} shows {1000 * level:.0f} mg/L of solids, against a usual {1000 * usual:.0f}"
+    )
+    return text + (f", so about {round_down(kg_a_day):g} kg leave a day" if kg_a_day > 0 else "")

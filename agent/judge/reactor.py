@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.judge.catalogue import ALARMS
-from agent.judge.gauges import BED_HEIGHT, FLUIDIZATION_SHARE, WASHOUT_SHARE
+from agent.judge.gauges import BED_HEIGHT, FLUIDIZATION_SHARE, SETTLED_HEIGHT, WASHOUT_SHARE
 from agent.judge.record import Gauge, Height, Record, Settings
 from agent.judge.view import View
 
@@ -18,6 +18,8 @@ class Tank(Protocol):
     def cross_section(self) -> float: ...
     @property
     def separator_height(self) -> float: ...
+    @property
+    def settled_bed_height(self) -> float: ...
 
 
 class Check(NamedTuple):
@@ -36,7 +38,7 @@ class Check(NamedTuple):
 
 class Judge:
     def __init__(self, tank: Tank, settings_of: Callable[[str], Settings]) -> None:
-        self._area, self._separator = tank.cross_section, tank.separator_height
+        self._tank, self._separator = tank, tank.separator_height
         self.checks: dict[str, Check] = {}
         """In the order of the catalogue."""
         for name, record in ALARMS.items():
@@ -75,6 +77,9 @@ class Judge:
         for name, limit in self.bed_limits.items():
             if limit > self._separator:
                 yield name, f"is above the separator ({self._separator:g} m), which is too late"
+        for name, limit in self.limits(SETTLED_HEIGHT).items():
+            if limit >= self._tank.settled_bed_height:
+                yield name, "must be below settled_bed_height"
         for name, check in self.checks.items():
             for higher, limit in self.limits(check.gauge).items():
                 if higher in check.record.superseded_by and check.limit >= limit:
@@ -82,7 +87,10 @@ class Judge:
 
     def view(self, row: Any = ()) -> View:
         return View(
-            self._area, self._separator, row, bed_high=min(self.bed_limits.values(), default=math.inf)
+            self._tank.cross_section,
+            self._separator,
+            row,
+            bed_high=min(self.bed_limits.values(), default=math.inf),
         )
 
     def _at_steady_flows(self, row: Any, discount: float) -> View:

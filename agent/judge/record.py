@@ -1,6 +1,6 @@
 """The form of an alarm's record, and of its settings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -50,6 +50,8 @@ class Gauge:
     """What more flow does to the excess. If it raises it, the least that the flow can be may trip it."""
     share_of: str = "separator_height"
     """The reactor's key that a `Height` limit refers to."""
+    causes: Callable[[View], Collection[str]] | None = None
+    """For a condition with several causes. When another joins, the alarm is told anew."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,7 +1,7 @@
 """What an alarm's record sees of a reactor."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
@@ -46,6 +46,10 @@ class View:
     """How high the bed may stand by what has not been ruled out. It can only keep an alarm from clearing."""
     records_known: bool = True
     """The estimate follows from the sludge records and the config as they are now."""
+    losses: dict[str, str] = field(default_factory=dict)
+    """Each sign that sludge is being lost, as a clause, by what has shown it."""
+    loss_doubt: str | None = None
+    """Why a loss cannot be ruled out."""
 
     def __getitem__(self, field: str) -> Any:
         return self.row[COLUMN[field]]

@@ -56,7 +56,7 @@ class Player:
         self._channels = {binding.key: i for i, binding in enumerate(bindings)}
         self._stale_after, self._smoothed = stale_after, smoothed
         self._board = HoldingBoard()
-        self._core = Core(config, knowledge, adjust=self._adjust, board=self._board)
+        self._core = Core(config, knowledge, adjust=self._adjust, board=self._board, past=True)
         self.layout = self._core.layout
         self.stale_after = [self._core.checkers[binding.key].spec.stale_after for binding in bindings]
         self.last_hold = series.all_steps.usual or min(self.stale_after)

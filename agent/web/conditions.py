@@ -7,6 +7,7 @@ import numpy as np
 from agent.core.predictor import Predictor
 from agent.daemon.daemon import Daemon
 from agent.web import live
+from models.amount import Amount
 from models.arrays import Array, Numbers
 
 
@@ -18,20 +19,29 @@ class Conditions:
     reactor: str
     temperature: float
     scale: float
-    """What a level sensor has made of the settled height."""
+    """Multiplies the settled height."""
     age: float = 0.0
+    amount: tuple[float, ...] = ()
+    """The sludge, as the fields of an `Amount`."""
 
     @property
     def discount(self) -> float:
-        return min(self.scale, 1.0)
+        """The share of the bed that is left by a level sensor's word alone."""
+        amount = self._amount()
+        return min(self.scale, 1.0) * (amount.scale.item() / amount.alarm_scale.item() if amount else 1.0)
+
+    def _amount(self) -> Amount | None:
+        return Amount(*np.array(self.amount)[:, None]) if self.amount else None
 
     def evaluate(self, u_l: Numbers, u_g: Numbers) -> tuple[Array, Array]:
         index = np.full(np.size(u_l), self.predictor.rows[self.reactor])
-        return self.predictor.evaluate(index, u_l, u_g, self.temperature, self.age, self.scale)
+        return self.predictor.evaluate(
+            index, u_l, u_g, self.temperature, self.age, self.scale, self._amount()
+        )
 
 
 def present_conditions(daemon: Daemon, name: str) -> Conditions:
-    predictor, monitor = daemon.core.predictor, daemon.core.monitors[name]
-    level, known = monitor.level, predictor.knowledge[predictor.rows[name]]
-    age = known.age(live.now(), level.agreed_at if level else None)
-    return Conditions(predictor, name, monitor.inputs().temperature, level.scale if level else 1.0, age)
+    predictor, now = daemon.core.predictor, live.now()
+    row, temperature = predictor.rows[name], daemon.core.monitors[name].inputs().temperature
+    amount = tuple(np.ravel(predictor.amounts.of(row, now)).tolist())
+    return Conditions(predictor, name, temperature, 1.0, predictor.age(row, now), amount)

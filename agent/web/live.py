@@ -118,7 +118,18 @@ def reactor(daemon: Daemon, name: str, present: dict[str, Any] | None = None) ->
         "liquid_height_m": tank.liquid_level,
         "limits_m": daemon.core.predictor.judges[name].bed_limits,
         "out_of_service": name in daemon.core.board.maintenance,
+        **_due(daemon, name, present),
     }
+
+
+def _due(daemon: Daemon, name: str, present: dict[str, Any]) -> dict[str, Any]:
+    """How much settled sludge to withdraw when `withdraw_in_d` has passed, and when to measure the bed."""
+    predictor, peak = daemon.core.predictor, daemon.core.monitors[name].peak.usual
+    row, volume = predictor.rows[name], math.nan
+    if peak and present["withdraw_in_d"] is not None:
+        volume = predictor.volume_to_withdraw(name, predictor.amounts.of(row, now()), peak.ratio)
+    due = predictor.amounts.courses[row].due
+    return {"withdraw_m3": rounded(volume), "measure_due": None if due is None else iso(round(due) * 1000)}
 
 
 def _urgency(reactor: dict[str, Any]) -> tuple[object, ...]:

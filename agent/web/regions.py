@@ -61,5 +61,6 @@ async def operating_map(daemon: Daemon, name: str, *others: dict[str, Any]) -> d
     """The u_l at which each region begins, for a run of u_g. It holds the live point and the `others`."""
     exact = present_conditions(daemon, name)
     # Rounded by less than can be seen, so that a page's next update finds the map already made.
-    near = replace(exact, temperature=round(exact.temperature, 1), scale=round(exact.scale, 3), age=0.0)
+    amount = tuple(round(value, 3) if value > 0 else 0.0 for value in exact.amount)
+    near = replace(exact, temperature=round(exact.temperature, 1), age=0.0, amount=amount)
     return await asyncio.to_thread(_map, near, [live.state(daemon, name), *others])

@@ -1,0 +1,83 @@
+"""Solids in the effluent, against their usual level. They are the only sign of sludge that floats off.
+
+Concentrations are in kg/m3. The figures are rules of thumb.
+"""
+
+import math
+from collections import deque
+from statistics import median
+from typing import Any
+
+LEAST_RISE = 0.2
+RISE_SHARE = 0.5
+"""Solids are high when they exceed their usual level by this much, and by this share of it."""
+SMOOTHING = 600.0
+SPIKE = 3.0
+"""In the judgement a reading counts as this many times that rise at most: bubbles and wipers give spikes."""
+FALLEN = 0.7
+"""They stay high until the excess is below this share of that rise."""
+HOUR, HOURS = 3600.0, 14 * 24
+"""The usual level is the median of so many hourly means. Time in which the solids are high is left out."""
+
+
+def telling_rise(usual: float) -> float:
+    return max(LEAST_RISE, RISE_SHARE * usual)
+
+
+def is_high(solids: float, usual: float) -> bool:
+    return solids - usual >= telling_rise(usual)
+
+
+def lost(solids: float, usual: float, outflow: float) -> float:
+    """In kg/s. NaN if any of the three is unknown."""
+    return (0.0 if solids < usual else solids - usual) * outflow
+
+
+class Probe:
+    """Follows an `effluent_solids` signal."""
+
+    def __init__(self) -> None:
+        self.solids = math.nan
+        """Smoothed."""
+        self.live = False
+        self.usual = math.nan
+        self.high = False
+        self._hours: deque[float] = deque(maxlen=HOURS)
+        self._sum = self._seconds = self._excess = 0.0
+        self._at = -math.inf
+
+    def take(self, solids: float, now: float, stated_usual: float | None = None) -> None:
+        """`solids` is NaN without a reading, or an outflow for it to stand for. The verdict then holds."""
+        seconds, self._at = min(now - self._at, HOUR), now
+        was_live, self.live = self.live, not math.isnan(solids)
+        if not self.live:
+            return
+        if not was_live:
+            seconds, self.solids = min(seconds, SMOOTHING / 10), solids
+        share = -math.expm1(-seconds / SMOOTHING)
+        self.solids += share * (solids - self.solids)
+        self.usual = self.usual if stated_usual is None else stated_usual
+        if not math.isnan(self.usual):
+            excess = min((solids - self.usual) / telling_rise(self.usual), SPIKE)
+            self._excess += share * (excess - self._excess)
+            self.high = self._excess >= (FALLEN if self.high else 1)
+        if not (self.high or is_high(solids, self.usual)):
+            self._learn(solids, seconds)
+
+    def _learn(self, solids: float, seconds: float) -> None:
+        self._sum, self._seconds = self._sum + solids * seconds, self._seconds + seconds
+        if self._seconds >= (HOUR if self._hours else SMOOTHING):
+            self._hours.append(round(self._sum / self._seconds, 5))
+            self.usual, self._sum, self._seconds = median(self._hours), 0.0, 0.0
+
+    def kept(self) -> dict[str, Any]:
+        high = [self.solids, self.usual] if self.high else None
+        return {"hours": list(self._hours), "excess": self._excess, "high": high}
+
+    @classmethod
+    def from_kept(cls, kept: dict[str, Any]) -> "Probe":
+        probe = cls()
+        probe._hours.extend(kept["hours"])
+        probe.high, probe._excess = bool(kept["high"]), kept["excess"]
+        probe.solids, probe.usual = kept["high"] or (math.nan, median(probe._hours or [math.nan]))
+        return probe

@@ -1,0 +1,75 @@
+"""The amount of sludge of each reactor at each time, and the withdrawal that it calls for. In SI."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agent.core.knowledge import Knowledge
+from models.amount import Amount, Course, Courses
+from models.arrays import Array, Numbers, floats
+
+DAY = 86400.0
+FURTHEST = 730 * DAY
+"""No withdrawal is foretold further ahead."""
+ROOM_FOR = 30 * DAY
+ROOM = (0.05, 0.15)
+"""A withdrawal makes room for so much growth, and for these shares of the bed at least and at most."""
+
+
+class Amounts:
+    """Times are in milliseconds.
+
+    Unless the `past` is asked for, a time before a reactor's newest record counts as that record's: a box
+    that boots with an old date must not go back to the sludge of that date.
+    """
+
+    def __init__(self, knowledge: Sequence[Knowledge], *, past: bool = False) -> None:
+        self.courses = Courses([known.course or Course.configured(known.bed) for known in knowledge])
+        self.earliest = floats([-math.inf if past else _newest_record(known) for known in knowledge])
+
+    def of(self, row: int, times: Numbers) -> Amount:
+        return self.courses[row].at(np.maximum(times, self.earliest[row]) / 1000)
+
+    def at(self, times: Sequence[int]) -> Amount:
+        """Of every reactor at the first time, then of every reactor at the second, and so on."""
+        if len(times) > 1:
+            each = np.array([self.of(row, floats(times)) for row in range(len(self.courses))])
+            return Amount(*each.transpose(1, 2, 0).reshape(len(Amount._fields), -1))
+        table = np.array(self.courses.at(times[0] / 1000))
+        for row in np.flatnonzero(times[0] < self.earliest).tolist():
+            table[:, row] = np.ravel(self.of(row, times[0]))
+        return Amount(*table)
+
+    def newest(self, rows: NDArray[np.intp]) -> Amount:
+        """For each of `rows`, at that reactor's newest record."""
+        distinct, places = np.unique(rows, return_inverse=True)
+        return Amount(*np.array([np.ravel(self.of(row, 0)) for row in distinct.tolist()])[places].T)
+
+
+def _newest_record(known: Knowledge) -> float:
+    changes = known.course.ledger.times[-1:] * 1000 if known.course else ()
+    samples = (sample.time for sample in known.effluent[-1:])
+    return float(max(known.measured_at or 0, *changes, *samples, *(loss.since for loss in known.losses), 0))
+
+
+def _judged(amount: Amount) -> Array:
+    return amount.settled * amount.alarm_scale / amount.scale
+
+
+def time_to_withdraw(amount: Amount, most: Numbers) -> Array:
+    """Until the settled height is `most`, at which the first bed alarm trips at the usual peak flow.
+
+    It is NaN unless the records tell the growth, and if the bed is not growing towards that height.
+    """
+    short = most - _judged(amount)
+    growing = amount.growth * FURTHEST > np.maximum(short, 0)
+    there = np.where((short <= 0) & ~np.isnan(amount.growth), 0.0, math.nan)
+    return np.where(growing, np.maximum(short, 0) / np.where(growing, amount.growth, 1.0), there)
+
+
+def height_to_withdraw(amount: Amount, most: Numbers) -> Array:
+    """The settled height to take out when the bed has reached `most`, or now if it is past that."""
+    room = np.clip(np.nan_to_num(amount.growth) * ROOM_FOR, *(np.multiply(share, most) for share in ROOM))
+    return floats(np.maximum(_judged(amount) - most, 0) + room)

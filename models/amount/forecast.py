@@ -33,7 +33,7 @@ def ahead(belief: Belief, ledger: Ledger, times: Array) -> tuple[Array, Array]:
     active, covariance = ledger.active_days(belief.time, times), belief.covariance
     own = covariance[SETTLED, SETTLED]
     added = 2 * active * covariance[SETTLED, GROWTH] + active**2 * covariance[GROWTH, GROWTH]
-    added += wander(belief.size, (times - belief.time) / DAY)[0] + doubt + (regrown / Z90) ** 2
+    added += wander(belief.size, growth, (times - belief.time) / DAY)[0] + doubt + (regrown / Z90) ** 2
     return settled, np.sqrt(np.maximum(own + added, 0)).clip(max=MOST_SPREAD * settled) / settled
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from models.amount import course, forecast, kalman, sensor
 from models.amount.course import JUDGED, TIME
-from models.amount.kalman import BIAS, GROWTH, GROWTH_DEVIATION, SETTLED, SURPRISE, Belief, Sighting, Step
+from models.amount.kalman import BIAS, GROWTH, SETTLED, SURPRISE, Belief, Sighting, Step
 from models.amount.ledger import Ledger
 from models.amount.records import DAY
 from models.amount.sensor import Track
@@ -109,9 +109,10 @@ def _measured(smoothed: Sequence[Belief], ledger: Ledger) -> Array:
 
     (changed, _), (changed_at, doubt_at) = ledger.changed(at[0], times), ledger.changed(at[0], at)
     settled = np.maximum(blend(means[:, SETTLED] - changed_at) + changed, kalman.LEAST_SETTLED)
-    unseen = kalman.wander(1.0, span / DAY / 2)[0] * 2 * sizes[left] ** 2 + doubt_at[right] - doubt_at[left]
+    unseen = 2 * kalman.wander(sizes[left], means[left, GROWTH], span / DAY / 2)[0]
+    unseen += doubt_at[right] - doubt_at[left]
     variance = blend(variances[:, SETTLED]) + share * (1 - share) * unseen
-    known = blend(variances[:, GROWTH] / (GROWTH_DEVIATION * sizes) ** 2) < kalman.KNOWN
+    known = blend(floats([belief.knows_growth for belief in smoothed])) >= 0.5
     rate = np.where(known, blend(means[:, GROWTH]) * ledger.activity(times), np.nan)
     return course.table_of(
         times, settled, np.minimum(np.sqrt(variance) / settled, forecast.MOST_SPREAD), rate

@@ -23,15 +23,18 @@ CURVE = slice(3, None)
 
 GROWTH_DEVIATION = 0.0035
 """Of the growth a day before any is measured. This and the next three are shares of the bed."""
-GROWTH_WANDER = 0.0007
+GROWTH_WANDER = 0.0004
 SETTLED_WANDER = 0.02
 BIAS_WANDER = 0.015
 """Standard deviations of the change in a month."""
+UNEVEN_GROWTH = 0.15
+UNEVEN_MONTHS = 0.3
+"""Growth wanders by a further share of itself in a month, and a month's strays about it by a share."""
 BIAS_DEVIATION = 0.03
 CURVE_MEMORY = 2000.0
 """Days in which what was learnt of the curve fades to 1/e."""
 KNOWN = 0.5
-"""The growth is known once its variance is down to this share of the first."""
+"""The growth is known once its variance is down to this share of the first one plus its own square."""
 LEAST_SETTLED = 0.01
 SURPRISE = 2.5
 """A measurement this many standard deviations from what was expected is no ordinary error."""
@@ -57,7 +60,8 @@ class Belief(NamedTuple):
 
     @property
     def knows_growth(self) -> bool:
-        return bool(self.covariance[GROWTH, GROWTH] < KNOWN * (GROWTH_DEVIATION * self.size) ** 2)
+        unknown = (GROWTH_DEVIATION * self.size) ** 2 + self.mean[GROWTH] ** 2
+        return bool(self.covariance[GROWTH, GROWTH] < KNOWN * unknown)
 
     def widened(self, index: int, variance: float) -> "Belief":
         covariance = self.covariance.copy()
@@ -132,10 +136,13 @@ def first_belief(time: float, settled: float, deviation: float, curve_numbers: i
     return Belief(time, mean, np.diag(deviations**2))
 
 
-def wander(size: float, days: Values) -> tuple[Values, Values, Values]:
+def wander(size: Values, growth: Values, days: Values) -> tuple[Values, Values, Values]:
     """What `days` add to the variance of S, to its covariance with the growth, and to that of the growth."""
-    growth = np.minimum(GROWTH_WANDER**2 * days / _MONTH, GROWTH_DEVIATION**2) * size**2
-    return (SETTLED_WANDER * size) ** 2 * days / _MONTH + growth * days**2 / 3, growth * days / 2, growth
+    months = days / _MONTH
+    own = ((SETTLED_WANDER * size) ** 2 + (UNEVEN_MONTHS * growth * _MONTH) ** 2) * months
+    rate = ((GROWTH_WANDER * size) ** 2 + (UNEVEN_GROWTH * growth) ** 2) * months
+    rate = np.minimum(rate, (GROWTH_DEVIATION * size) ** 2 + growth**2)
+    return own + rate * days**2 / 3, rate * days / 2, rate
 
 
 def _transition(numbers: int, days: float, active_days: float) -> Array:
@@ -153,7 +160,7 @@ def predict(belief: Belief, ledger: Ledger, time: float) -> Belief:
     amount, doubt = ledger.changed(belief.time, time)
     mean = move @ belief.mean
     mean[SETTLED] += amount
-    settled, shared, growth = wander(belief.size, days)
+    settled, shared, growth = wander(belief.size, belief.mean[GROWTH], days)
     added = np.diag(1 - move.diagonal() ** 2)
     added[:BIAS, :BIAS] = [[settled + doubt, shared], [shared, growth]]
     added[BIAS, BIAS] = BIAS_WANDER**2 * days / _MONTH
@@ -179,7 +186,7 @@ def update(belief: Belief, seen: Sighting) -> Belief:
 def jumped(belief: Belief, seen: Sighting) -> Belief:
     """With the variance that lets the settled height go to the measurement, and leaves the rest alone."""
     return resized(belief, seen).widened(
-        SETTLED, (max(abs(seen.miss(belief)), 3 * seen.noise) * seen.settled) ** 2
+        SETTLED, (max(2 * abs(seen.miss(belief)), 3 * seen.noise) * seen.settled) ** 2
     )
 
 

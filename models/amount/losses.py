@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from models.amount.kalman import GROWTH, Belief, Step
+from models.amount.kalman import Belief, Step
 from models.amount.ledger import Ledger
 from models.amount.records import DAY
 
@@ -46,8 +46,8 @@ def in_heights(
     falls = [0.0]
     for step, earlier, later in zip(steps[1:], smoothed, smoothed[1:], strict=False):
         fall = earlier.settled + float(ledger.changed(earlier.time, later.time)[0]) - later.settled
-        if step.jumped and fall > 0:
-            fall += max(float(earlier.mean[GROWTH]), 0.0) * step.active_days
+        if step.jumped:  # what it would have grown is lost too
+            fall = max(fall, step.before.settled - later.settled)
         falls.append(fall)
 
     losses, first = [], 1
@@ -66,7 +66,7 @@ def in_heights(
             index = len(steps)
         if told is not None and told < len(steps):
             left = smoothed[last].settled
-            made_up = smoothed[-1].settled >= left + total * (1 - LOSS_SHARE)
+            made_up = told < len(steps) - 1 and smoothed[-1].settled >= left + total * (1 - LOSS_SHARE)
             ended = smoothed[-1].time >= smoothed[max(last, told)].time + QUIET
             losses.append(
                 Loss(

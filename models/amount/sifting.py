@@ -17,7 +17,7 @@ from models.arrays import floats
 from models.band import Z90
 from models.calibration.measurements import FLOW_SPREAD
 
-SCATTER = 0.025
+SCATTER = 0.03
 SCATTER_WEIGHT = 8
 """How far a height strays from day to day, beyond its stated error: a first guess worth so many heights."""
 FOLLOWED = 0.8
@@ -26,6 +26,9 @@ MOST_STRETCH = 3.0
 """How many times wider than stated the doubt about the curve may become after a surprise."""
 STEEPER = 2.5
 """A low height that follows another is not alone, unless it falls this many times as far."""
+
+AGREEMENT = 1 / 3
+"""The next measurement bears one out if it lies this share as far from the estimate, on the same side."""
 
 _LOOK_AHEAD = 10
 
@@ -144,7 +147,7 @@ class Sifting:
     def _borne_out(self, row: int, miss: float) -> bool | None:
         """Whether the next one that can tell is nearer to this measurement than to the estimate."""
         heights = self.evidence.heights
-        height = heights[row]
+        height, settled = heights[row], self._expect(self.sightings[row])[1]
         # A high bed at a flow beyond all earlier ones may be the curve's doing: only that flow can tell.
         least_flow = (1 - FLOW_SPREAD) * height.u_l
         untried = miss > 0 and least_flow > self._fastest
@@ -152,14 +155,15 @@ class Sifting:
             other, seen = heights[later], self.sightings[later]
             if self.evidence.ruled.get(later, "counts") != "counts" or (untried and other.u_l < least_flow):
                 continue
-            its_miss = self._expect(seen)[3]
+            _, its_settled, _, its_miss = self._expect(seen)
             too_rough = error_of(other) > max(abs(its_miss), abs(its_miss - miss), 2 * error_of(height))
-            if not too_rough and not seen.holds(its_miss - miss / 2):
+            if not too_rough and not seen.holds(its_miss - AGREEMENT * miss):
                 both_end_alarm = any(
                     height.height * math.exp(-miss) >= limit > max(height.height, other.height)
                     for limit in self.evidence.alarm_heights
                 )
-                return its_miss / miss >= 0.5 or (both_end_alarm and abs(its_miss - miss) < error_of(other))
+                agreement = its_settled * math.expm1(its_miss) / (settled * math.expm1(miss))
+                return max(agreement, its_miss / miss) >= AGREEMENT or (both_end_alarm and abs(its_miss - miss) < error_of(other))
         return None
 
     def _take(self, row: int, seen: Sighting, prior: Belief, surprise: float, low: bool) -> None:

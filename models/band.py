@@ -14,7 +14,9 @@ import numpy as np
 from models import chen
 from models.arrays import Array, Values, floats
 from models.bed import Bed, Uncertainty
-from models.expansion import sludge_at
+from models.curves import BY_NAME
+from models.expansion import MOST_LIFT, VOIDAGE_RANGE, Shape, bed_height, sludge_at
+from models.fitted import Calibration
 from models.registry import REGISTRY
 
 Z90 = NormalDist().inv_cdf(0.95)
@@ -88,7 +90,30 @@ def offsets(bed: Bed) -> Array:
     covariance = np.array(bed.calibration.covariance)
     covariance[3, 3] += bed.calibration.scatter**2
     variances, axes = np.linalg.eigh(covariance)
-    return floats((axes * np.sqrt(variances.clip(min=0))) @ axes.T @ SCORES)
+    found = floats((axes * np.sqrt(variances.clip(min=0))) @ axes.T @ SCORES)
+    if bed.calibration.anchor:
+        found[3] -= _lift_at_anchor(bed, bed.calibration, found)
+    return found
+
+
+def _lift_at_anchor(bed: Bed, fit: Calibration, offsets: Array) -> Array:
+    """ln of each variant's expansion ratio over the estimate's, at the anchor's flows."""
+    velocity, exponent, voidage, _, weight = np.append(offsets, np.zeros((len(offsets), 1)), axis=1)
+    shape = Shape(
+        fit.velocity * np.exp(velocity),
+        fit.exponent * np.exp(exponent),
+        1 - np.clip(fit.voidage + voidage, *VOIDAGE_RANGE),
+        floats(1.0),
+        np.clip(fit.gas_weight + weight, 0, 1),
+    )
+    sludge = sludge_at(bed, fit.temperature)
+    u_mf = chen.minimum_fluidization_velocity(
+        sludge.diameter, sludge.excess_density, sludge.viscosity, bed.settled_voidage
+    )
+    u_l, u_g = map(floats, fit.anchor or ())
+    ratios = bed_height(BY_NAME[fit.curve], shape, u_l, REGISTRY[bed.model].wake(u_l, u_g, u_mf))
+    lifts = np.log(np.minimum(ratios, MOST_LIFT))
+    return floats(lifts[:-1] - lifts[-1])
 
 
 def drift(age: Values) -> Array:

@@ -14,6 +14,8 @@ from models.wake import Wake
 
 DEFAULT_GAS_WEIGHT = 0.5
 VOIDAGE_RANGE = (0.01, 0.99)
+MOST_LIFT = 20.0
+"""No bed stands at more times its settled height: a curve that says so has carried it off."""
 
 
 class Shape(NamedTuple):

@@ -40,6 +40,9 @@ class Calibration:
     """Positions of the measurements that disagree with the rest, or with the configured sludge."""
     held_out_error: float | None
     """Mean relative error of height at points left out of the fit. None for a single point."""
+    anchor: tuple[float, float] | None = None
+    """The u_l and u_g at which the height is best known. With an anchor, the fourth row of the covariance is
+    of ln(height) there: the band stays narrow at those flows however little is known of the curve."""
 
     def __post_init__(self) -> None:
         if self.curve not in BY_NAME:
@@ -53,6 +56,10 @@ class Calibration:
             low, high = getattr(self, name)
             if not 0 <= low <= high < math.inf:
                 raise ValueError(f"{name} must be two finite values, the lower first")
+        if self.anchor is not None and (
+            len(self.anchor) != 2 or not all(0 <= u < math.inf for u in self.anchor)
+        ):
+            raise ValueError("anchor must be two finite velocities")
         matrix = np.array(self.covariance, dtype=float)
         square = matrix.shape == (len(PARAMETERS),) * 2 and np.isfinite(matrix).all()
         if not square or np.linalg.eigvalsh(matrix)[0] < -1e-9:
@@ -60,13 +67,17 @@ class Calibration:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON types only."""
-        return {"format": FORMAT} | {name: _nested(list, value) for name, value in asdict(self).items()}
+        stored = {name: _nested(list, value) for name, value in asdict(self).items()}
+        if self.anchor is None:
+            del stored["anchor"]
+        return {"format": FORMAT} | stored
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`. Raises ValueError for anything else."""
         if not isinstance(stored, Mapping) or stored.get("format") != FORMAT:
             raise ValueError(f"the stored calibration is not in format {FORMAT}")
+        stored = {"anchor": None, **stored}
         try:
             return cls(**{field.name: _nested(tuple, stored[field.name]) for field in fields(cls)})
         except KeyError as error:

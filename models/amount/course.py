@@ -9,17 +9,21 @@ import numpy as np
 
 from models import band
 from models.amount import forecast, kalman, sensor
-from models.amount.kalman import GROWTH, Belief
+from models.amount.kalman import BIAS, GROWTH, Belief
 from models.amount.ledger import Ledger
 from models.amount.losses import Loss
 from models.amount.records import DAY
 from models.amount.sensor import Track
-from models.arrays import Array, Numbers, floats
+from models.arrays import Array, Numbers, floats, positive
 from models.bed import Bed
+from models.expansion import configured_constants, configured_gas_weight
 
 FORMAT = 1
 FURTHEST = 730 * DAY
 """`Course.reaches` looks no further ahead."""
+
+_SAME_CURVE = 0.01
+_WARM = 303.15
 
 TIME, SETTLED, SPREAD, RATE, JUDGED, SOLIDS = range(6)
 """The columns of a table, between whose rows all is straight. Heights are shares of the configured one.
@@ -69,6 +73,8 @@ class Course:
     by_hand: Array
     """The table without a level sensor, from the last measurement by hand."""
     ledger: Ledger
+    curve: tuple[float, ...]
+    """Enough of the curve to tell that another course has a different one."""
     track: Track | None = None
     measured_at: float | None = None
     """The time of the last measurement by hand that counts."""
@@ -85,7 +91,7 @@ class Course:
         table[:, [SETTLED, JUDGED]] *= factor
         doubt = float(band.prior_deviations(bed)[3])
         frame = Frame(bed.settled_height, bed.liquid_height / bed.settled_height, factor, 0.0, doubt)
-        return cls(frame, table, table, ledger)
+        return cls(frame, table, table, ledger, curve_mark(bed))
 
     def at(self, times: Numbers) -> Amount:
         return _amount(rows_at(self.table, np.atleast_1d(floats(times))), floats(self.frame))
@@ -134,37 +140,51 @@ class Course:
         """What `after` has learnt, in plain JSON types, for `resumed`."""
         if self.track is None or self.track.read_at is None:
             return None
-        by_hand = float(rows_at(self.by_hand, floats([self.track.belief.time]))[0, SETTLED])
-        return {"format": FORMAT, "track": self.track.to_dict(), "by_hand": by_hand}
+        return {
+            "format": FORMAT,
+            "track": self.track.to_dict(),
+            "settled_height": self.frame.settled_height,
+            "curve": list(self.curve),
+            "measured_at": self.measured_at,
+            "by_hand": self._by_hand_at(self.track.belief.time),
+        }
 
     def resumed(self, state: Mapping[str, Any] | None) -> Self:
         """With the `sensor_state` of an earlier course of this reactor. Raises ValueError if that is damaged.
 
-        What the records have changed since, such as a withdrawal or the curve, is changed in the state too.
+        A withdrawal that was recorded since explains a fall, and a height by hand overrules the sensor.
         """
         if state is None:
             return self
         try:
             _check_format(state)
-            track = Track.from_dict(state["track"])
-            time, mean, covariance = track.belief
-            ratio = float(rows_at(self.by_hand, floats([time]))[0, SETTLED]) / state["by_hand"]
-            if not 0 < ratio < math.inf:
-                raise ValueError("its height is out of range")
-        except (KeyError, TypeError, ValueError, ZeroDivisionError) as error:
+            units = float(positive("its height", state["settled_height"])) / self.frame.settled_height
+            track = Track.from_dict(state["track"]).scaled(units)
+            time, by_hand = track.belief.time, float(positive("its height", state["by_hand"]))
+            same_curve = np.allclose(state["curve"], self.curve, rtol=0, atol=_SAME_CURVE)
+            knew = -math.inf if state["measured_at"] is None else float(state["measured_at"])
+        except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"the stored state of the level sensor is damaged: {error}") from None
-        if self.track and self.measured_at is not None and time < self.measured_at:
-            if self.track.belief.time > self.measured_at:
-                return self
-            apart = math.log(track.belief.settled / self.track.belief.settled) + float(mean[kalman.BIAS])
-            return replace(
-                self, track=replace(self.track, belief=sensor.contradicted(self.track.belief, apart))
+        if self.track and self.measured_at is not None and self.measured_at > max(knew, time - sensor.NEARBY):
+            apart = math.log(track.belief.settled / self.track.belief.settled) + float(
+                track.belief.mean[BIAS]
+            )
+            fresh = self.track.belief.time == self.measured_at
+            return (
+                replace(self, track=replace(self.track, resets="bias"))
+                if fresh and sensor.contradicts(apart)
+                else self
             )
         if self.track and time < self.track.belief.time:
             return self
-        scales = floats([ratio, ratio, 1.0])
-        belief = Belief(time, mean * scales, covariance * np.outer(scales, scales))
-        return self._with(replace(track, belief=belief, held=track.held * ratio))
+        if not same_curve:
+            track = replace(track, resets=track.resets or "level")
+        elif units == 1 and knew == (-math.inf if self.measured_at is None else self.measured_at):
+            track = track.explained(self._by_hand_at(time) - by_hand)
+        return self._with(track)
+
+    def _by_hand_at(self, time: float) -> float:
+        return float(rows_at(self.by_hand, floats([time]))[0, SETTLED])
 
     def _with(self, track: Track) -> Self:
         """The past keeps one row a day of what the sensor said."""
@@ -188,6 +208,7 @@ class Course:
             "table": _listed(self.table),
             "by_hand": _listed(self.by_hand),
             "ledger": [getattr(self.ledger, field.name).tolist() for field in fields(Ledger)],
+            "curve": list(self.curve),
             "track": self.track and self.track.to_dict(),
             "measured_at": self.measured_at,
             "due": self.due,
@@ -203,7 +224,8 @@ class Course:
                 raise ValueError("its frame is out of range")
             times = [None if stored[name] is None else float(stored[name]) for name in ("measured_at", "due")]
             track = Track.from_dict(stored["track"]) if stored["track"] else None
-            return cls(frame, _table(stored["table"]), _table(stored["by_hand"]), ledger, track, *times)
+            table, by_hand = _table(stored["table"]), _table(stored["by_hand"])
+            return cls(frame, table, by_hand, ledger, tuple(map(float, stored["curve"])), track, *times)
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"the stored course of the sludge is damaged: {error}") from None
 
@@ -242,6 +264,13 @@ class Courses:
         return _amount(_between(self._rows[0], self._rows[1], floats(time)), self._frames.T)
 
 
+def curve_mark(bed: Bed) -> tuple[float, ...]:
+    if fit := bed.calibration:
+        return math.log(fit.velocity), math.log(fit.exponent), fit.voidage, fit.gas_weight
+    _, velocity, exponent, _ = configured_constants(bed, _WARM)
+    return math.log(velocity), math.log(exponent), bed.settled_voidage, configured_gas_weight(bed)
+
+
 def table_of(times: Array, settled: Array, spread: Array, rate: Numbers = math.nan) -> Array:
     return np.column_stack(np.broadcast_arrays(times, settled, spread, rate, settled, math.nan))
 
@@ -255,8 +284,8 @@ def table_ahead(belief: Belief, ledger: Ledger, held: float = 0.0, by_hand: Arra
     rate = np.where(known, belief.mean[GROWTH] * ledger.activity(times), np.nan)
     table = table_of(times, *forecast.ahead(belief, ledger, times), rate)
     if by_hand is not None:
-        table[:, JUDGED] += max(held - belief.settled, 0.0)
-        table[:, JUDGED] = np.maximum(table[:, JUDGED], rows_at(by_hand, times)[:, SETTLED])
+        hand = rows_at(by_hand, times)[:, SETTLED]
+        table[:, JUDGED] = np.maximum(table[:, SETTLED], hand + max(held - hand[0], 0.0))
     return table
 
 

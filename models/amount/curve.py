@@ -15,14 +15,13 @@ from models.calibration import Report, calibration_report
 from models.calibration.candidate import Candidate
 from models.calibration.measurements import DEFAULT_ERROR, FLOW_SPREAD, SHAPE_POINTS, checked
 from models.curves import BY_NAME
+from models.expansion import MOST_LIFT
 from models.registry import REGISTRY
 
 NUMBERS = [0, 1, 2, 4]
 """The curve's numbers among models.fitted.PARAMETERS."""
 TEST_SPAN = 2 * DAY
 """Heights at different flows within this time are a flow test."""
-MOST_LIFT = 20.0
-"""No bed stands at more times its settled height: a curve that says so has carried it off."""
 
 _STEP = 0.05
 _YEAR = 365 * DAY

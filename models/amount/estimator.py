@@ -9,10 +9,11 @@ import numpy as np
 from scipy.optimize import root
 
 from models import band
-from models.amount import kalman, losses, solids
-from models.amount.course import SETTLED, SOLIDS, SPREAD, TIME, Course, rows_at
-from models.amount.curve import NUMBERS, Curve, FlowTest, best_test_rows, error_of, flow_test
+from models.amount import kalman, losses, sensor, solids
+from models.amount.course import SETTLED, SOLIDS, SPREAD, TIME, Course, curve_mark, rows_at
+from models.amount.curve import NUMBERS, Curve, FlowTest, best_test_rows, flow_test
 from models.amount.findings import Check, Estimate, Verdict
+from models.amount.forecast import just_before
 from models.amount.history import History
 from models.amount.kalman import CURVE
 from models.amount.ledger import Ledger
@@ -26,8 +27,6 @@ from models.calibration.measurements import FLOW_SPREAD, SHAPE_POINTS
 
 REPEAT = 600.0
 """The same number again within this time is a repeated entry and no second measurement."""
-SENSOR_NEARBY = 2 * DAY
-"""A sensor's reading this close in time can bear out a height by hand."""
 DUE_WIDTH = 0.12
 DUE_RANGE = (7 * DAY, 60 * DAY)
 """A measurement is due when the band of the amount has grown to that half-width, within these times."""
@@ -49,9 +48,7 @@ def estimate(
     places, heights, readings = _measurements(bed, records)
     checks: list[Check | None] = [None] * len(records)
     if not heights and not readings:
-        return Estimate(
-            None, Course.configured(bed, ledger.since(-math.inf)), tuple(checks), (), None, 1.0, {}
-        )
+        return Estimate(None, Course.configured(bed, ledger), tuple(checks), (), None, 1.0, {})
 
     evidence, tests = _evidence(bed, heights, ledger, alarm_heights)
     usable = [row for row, h in enumerate(heights) if not h.bound and evidence.ruled.get(row) != "repeat"]
@@ -65,7 +62,7 @@ def estimate(
     if keep_curve:
         numbers = np.zeros(len(NUMBERS))
 
-    course, lowered = _course(bed, curve, numbers, sifting)
+    course, whole = _course(bed, curve, numbers, sifting)
     fitted = np.exp(curve.log_heights(numbers)[: len(heights)])
     fitted *= rows_at(course.table, floats([h.time for h in heights]))[:, SETTLED]
     own_checks = checks_of(bed, curve, sifting, np.minimum(fitted, bed.liquid_height), test, keep_curve)
@@ -75,9 +72,11 @@ def estimate(
     calibration, errors, found = None, dict[str, float](), []
     if sifting.steps:
         found = losses.in_heights(sifting.steps, kalman.smooth(sifting.steps), ledger, bed.settled_height)
+        found = losses.with_falls(found, whole.confirmed, sifting.steps[-1].after.time, bed.settled_height)
         course, calibration, errors = calibration_of(
             course, curve, numbers, sifting, own_checks, test, keep_curve
         )
+    course = replace(course, curve=curve_mark(replace(bed, calibration=calibration)))
     course, found = _with_mass(course, heights, own_checks, found)
     if sensor_loss := course.sensor_loss:
         found.append(sensor_loss)
@@ -87,7 +86,7 @@ def estimate(
         checks=tuple(checks),
         losses=tuple(sorted(found, key=lambda loss: loss.told)),
         mismatch=mismatch_of(sifting, own_checks),
-        unconfirmed=unconfirmed_of(sifting, lowered),
+        unconfirmed=unconfirmed_of(sifting, whole.lowered),
         held_out_errors=errors,
     )
 
@@ -203,13 +202,13 @@ def _against_sensor(curve: Curve, by_hand: int) -> dict[int, float]:
     times, apart = floats([reading.time for reading in readings]), {}
     for row, seen in enumerate(sightings[:by_hand]):
         nearest = readings[np.abs(times - seen.time).argmin()]
-        if abs(nearest.time - seen.time) <= SENSOR_NEARBY:
+        if abs(nearest.time - seen.time) <= sensor.NEARBY:
             apart[row] = math.log(seen.settled / nearest.settled)
     return apart
 
 
-def _course(bed: Bed, curve: Curve, numbers: Array, sifting: Sifting) -> tuple[Course, float]:
-    """The second stage. Also `History.lowered`."""
+def _course(bed: Bed, curve: Curve, numbers: Array, sifting: Sifting) -> tuple[Course, History]:
+    """The second stage, without the sensor and with it. The history is that with it."""
     evidence, heights = sifting.evidence, sifting.evidence.heights
     sightings = curve.sightings(numbers)
     readings = sightings[len(heights) :]
@@ -234,36 +233,35 @@ def _course(bed: Bed, curve: Curve, numbers: Array, sifting: Sifting) -> tuple[C
     course = Course.configured(bed, evidence.ledger)
     if hand.track:
         table, measured_at = hand.table(), hand.track.belief.time
-        course = Course(
-            course.frame,
-            table,
-            table[table[:, TIME] >= measured_at],
-            evidence.ledger,
-            hand.track,
-            measured_at,
-        )
+        ahead = table[table[:, TIME] >= measured_at]
+        course = replace(course, table=table, by_hand=ahead, track=hand.track, measured_at=measured_at)
     if whole.steps:
         course = replace(course, table=whole.table(course.table), track=whole.track)
     since = course.track.belief.time if course.track else -math.inf
-    return replace(course, ledger=evidence.ledger.since(since - 7 * DAY)), whole.lowered
+    return replace(course, ledger=evidence.ledger.since(since - 7 * DAY)), whole
 
 
 def _with_mass(
     course: Course, heights: list[Height], checks: list[Check], found: list[Loss]
 ) -> tuple[Course, list[Loss]]:
-    times, masses, errors = [], [], []
-    for height, check in zip(heights, checks, strict=True):
-        if height.mass is not None and check.verdict in ("counts", "waits"):
-            times.append(height.time)
-            # The taps give the solids, and the course knows better than they where the bed ends.
-            masses.append(height.mass * (check.fitted / height.height if check.verdict == "counts" else 1))
-            errors.append(0.0 if check.verdict == "counts" else error_of(height) / band.Z90)
-    if not times:
+    profiles = [
+        (height, check)
+        for height, check in zip(heights, checks, strict=True)
+        if height.mass is not None and check.verdict in ("counts", "waits")
+    ]
+    if not profiles:
         return course, found
-    levels, thinned = solids.follow(times, masses, errors, rows_at(course.table, floats(times))[:, SETTLED])
-    at = np.union1d(course.table[:, TIME], np.concatenate([times, floats(times) - 1e-3]))
+    # The taps give the solids, and the course knows better than they where the bed ends.
+    times = [height.time for height, _ in profiles]
+    masses = [(height.mass or 0) * check.fitted / height.height for height, check in profiles]
+    levels, thinned = solids.follow(times, masses, rows_at(course.table, floats(times))[:, SETTLED])
+    newest, check = profiles[-1]
+    if check.verdict == "waits":  # its mass trips no alarm, so it is shown as it was measured
+        levels[-1] *= newest.height / check.fitted
+    lapses = times[-1] + solids.MEMORY
+    at = np.union1d(course.table[:, TIME], [*times, lapses, *just_before(floats([times[0], lapses]))])
     table = rows_at(course.table, at)
-    table[:, SOLIDS] = np.interp(at, times, levels, left=np.nan)
+    table[:, SOLIDS] = np.where(at < lapses, np.interp(at, times, levels, left=np.nan), np.nan)
     per_metre = (
         rows_at(table, floats([loss.start for loss in found]))[:, SOLIDS] / course.frame.settled_height
     )

@@ -2,7 +2,8 @@
 
 The filter's own prediction would follow a learnt growth, and a run of withdrawals, for ever. But growth
 changes, and plants withdraw to balance it. So growth is carried forward for `HORIZON` only, and where it is
-not known a withdrawal is taken to grow back.
+not known a withdrawal is taken to grow back. A second one with no measurement between shows a habit: as far
+as it repeats the first, and the bed had the time, it only takes what has grown since.
 """
 
 import numpy as np
@@ -73,4 +74,7 @@ def _regrowths(belief: Belief | None, ledger: Ledger) -> tuple[Array, Array, Arr
 
 def _regrown(belief: Belief, ledger: Ledger, times: Array) -> Array:
     starts, spans, amounts = _regrowths(belief, ledger)
-    return floats(((times[:, None] - starts) / spans).clip(0, 1) @ amounts)
+    habit = np.zeros(len(starts))
+    habit[1:] = np.minimum(amounts[:-1] / amounts[1:], 1) * np.minimum(np.diff(starts) / spans[1:], 1)
+    elapsed = times[:, None] - starts
+    return floats((habit * (elapsed >= 0) + (1 - habit) * (elapsed / spans).clip(0, 1)) @ amounts)

@@ -10,6 +10,7 @@ from models.amount import course, forecast, kalman, sensor
 from models.amount.course import JUDGED, TIME
 from models.amount.kalman import BIAS, GROWTH, SETTLED, SURPRISE, Belief, Sighting, Step
 from models.amount.ledger import Ledger
+from models.amount.losses import LOSS_SHARE, Fall
 from models.amount.records import DAY
 from models.amount.sensor import Track
 from models.amount.sifting import Evidence, Taken
@@ -25,6 +26,8 @@ class History:
     """`Track.held` at each step."""
     lowered: float = 1.0
     """The settled height before the last measurement by hand over that after it, if a sensor had set it."""
+    confirmed: list[Fall] = field(default_factory=list)
+    """Falls that the sensor saw first."""
 
     def by_hand(self, seen: Sighting, taken: Taken, same_file: bool) -> None:
         ledger = self.evidence.ledger
@@ -34,17 +37,24 @@ class History:
         if taken.jumped or (abs(seen.surprise(before)) > SURPRISE and not same_file):
             seen = seen.as_height()
             before = kalman.jumped(before, seen)
-        sensed = track.read_at is not None and track.read_at >= track.belief.time
-        if sensed and not seen.holds(seen.miss(prior)):
-            before = sensor.contradicted(before, seen.log_miss(prior, prior.settled))
         before = kalman.believing(before, seen, taken.tolerance)
         after = kalman.update(before, seen)
-        self.lowered = (
-            track.belief.settled / after.settled if sensed and prior.settled > after.settled else 1.0
-        )
-        self.lowered = min(self.lowered, max(prior.settled / after.settled, 1.0))
         self._add(Step(before, after, float(ledger.active_days(track.belief.time, seen.time))), after.settled)
-        self.track = Track(after, after.settled, track.read_at)
+        self.track, self.lowered = Track(after, after.settled, track.read_at, resets=track.resets), 1.0
+        if track.read_at is not None and track.read_at >= track.belief.time:
+            self._against_sensor(track, prior, after)
+
+    def _against_sensor(self, track: Track, prior: Belief, after: Belief) -> None:
+        """A height by hand either bears out a fall that the sensor has seen, or shows it to be wrong."""
+        held = track.held + float(self.evidence.ledger.changed(track.belief.time, after.time)[0])
+        fell = track.lost_at is not None or track.low_since is not None
+        if fell and after.settled <= (1 - LOSS_SHARE) * held:
+            start = track.fell_after or track.belief.time
+            self.confirmed.append(Fall(start, after.time, held, after.settled))
+        if track.low_since is None:
+            self.lowered = max(prior.settled / after.settled, 1.0)
+            if self.track and sensor.contradicts(math.log(after.settled / prior.settled)):
+                self.track = replace(self.track, resets="bias")
 
     def by_sensor(self, seen: Sighting) -> None:
         track = self.track or Track(self.evidence.start(seen.time))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from models.amount.kalman import Belief, Step
 from models.amount.ledger import Ledger
@@ -15,7 +15,8 @@ SLOW_DECLINE = 0.001 / DAY
 QUIET = 7 * DAY
 """A loss stands until a measurement this long after it finds that the fall has ended."""
 
-_FURTHER = 0.03
+_FURTHER = 0.03  # of the bed in a week: the fall goes on
+_ALONE = 0.75  # a measurement that shows more of the fall than this needs the next one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +38,32 @@ class Loss:
     def sensor_only(self) -> bool:
         """Whether a fault of the level sensor could also explain it."""
         return self.by == "sensor"
+
+
+class Fall(NamedTuple):
+    """A sensor's fall that one height by hand bore out. Heights are shares of the configured one."""
+
+    start: float
+    end: float
+    before: float
+    after: float
+
+
+def with_falls(found: list[Loss], falls: Sequence[Fall], newest: float, settled_height: float) -> list[Loss]:
+    """`found` and those of `falls` that it lacks. `newest` is the time of the last measurement by hand."""
+    return found + [
+        Loss(
+            start=start,
+            end=end,
+            told=end,
+            share=1 - after / before,
+            settled=(before - after) * settled_height,
+            by="heights",
+            stands=newest < end + QUIET,
+        )
+        for start, end, before, after in falls
+        if not any(loss.start <= end <= loss.end for loss in found)
+    ]
 
 
 def in_heights(
@@ -61,13 +88,13 @@ def in_heights(
             if told is None or falls[index] > _FURTHER * smoothed[index].settled * min(span / QUIET, 1):
                 last = index
             if told is None and total >= LOSS_SHARE * (smoothed[index].settled + total):
-                told = max(index, first + 1)
+                told = index + (falls[index] > _ALONE * total)
         else:
             index = len(steps)
         if told is not None and told < len(steps):
             left = smoothed[last].settled
             made_up = told < len(steps) - 1 and smoothed[-1].settled >= left + total * (1 - LOSS_SHARE)
-            ended = smoothed[-1].time >= smoothed[max(last, told)].time + QUIET
+            ended = smoothed[-1].time >= smoothed[min(max(last + 1, told), len(steps) - 1)].time + QUIET
             losses.append(
                 Loss(
                     start=smoothed[first - 1].time,

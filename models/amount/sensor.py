@@ -8,7 +8,7 @@ well below it is a loss which the sensor could also explain. A measurement by ha
 
 import math
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from models.amount import kalman
 from models.amount.kalman import BIAS, SURPRISE, Belief, Sighting, Step
@@ -22,6 +22,8 @@ NOISE = 0.025
 TOLERANCE = 0.03
 """The estimate stays no further than this share below a reading."""
 PATIENCE = 25 * 60.0
+NEARBY = 2 * DAY
+"""A reading and a height by hand this close in time can be held against each other."""
 STRIKES = 3
 """This many readings in a row outside the band of the measurements by hand are a mismatch."""
 
@@ -42,6 +44,9 @@ class Track:
     strikes: int = 0
     apart: float = 0.0
     """ln of the last reading over the estimate by hand."""
+    resets: Literal["bias", "level"] | None = None
+    """What the next reading sets anew: the bias after a height by hand has contradicted the sensor, and the
+    level, with `held` in step, after the curve has changed."""
 
     def loss(self, settled_height: float) -> Loss | None:
         if self.lost_at is None:
@@ -81,14 +86,30 @@ class Track:
         time, mean, covariance = stored["belief"]
         belief = Belief(float(time), floats(mean).reshape(3), floats(covariance).reshape(3, 3))
         rest = {name: value for name, value in stored.items() if name != "belief"}
-        numbers = [time, *belief.mean, *belief.covariance.flat, rest["held"], rest["strikes"], rest["apart"]]
-        if not all(map(math.isfinite, [*numbers, *(value or 0 for value in rest.values())])):
-            raise ValueError("a number is not finite")
-        return cls(belief, **rest)
+        track = cls(belief, **rest)
+        times = [time, track.read_at or 0, track.low_since or 0, track.fell_after or 0, track.lost_at or 0]
+        numbers = [*times, *belief.mean, *belief.covariance.flat, track.held, track.strikes, track.apart]
+        if not all(map(math.isfinite, numbers)) or track.held < 0 or belief.covariance.diagonal().min() < 0:
+            raise ValueError("a number is out of range")
+        return track
+
+    def explained(self, change: float) -> Self:
+        """After a change of the sludge that the sensor has seen is recorded late."""
+        held = max(self.held + min(change, 0.0), min(self.held, self.belief.settled))
+        lost = self.belief.settled <= (1 - LOSS_SHARE / 2) * held
+        return replace(self, held=held, lost_at=self.lost_at if lost else None)
+
+    def scaled(self, ratio: float) -> Self:
+        time, mean, covariance = self.belief
+        scales = floats([ratio, ratio, 1.0])
+        belief = Belief(time, mean * scales, covariance * scales * scales[:, None])
+        return replace(self, belief=belief, held=self.held * ratio)
 
 
 def follow(track: Track, ledger: Ledger, time: float, settled: float) -> tuple[Track, Step | None]:
     """Take in a reading that implies `settled`. There is no step while a low reading waits."""
+    if track.resets == "level":
+        track = track.scaled(settled * math.exp(-track.belief.mean[BIAS]) / track.belief.settled)
     earlier = track.belief
     before = kalman.predict(earlier, ledger, time)
     # The filter's row adds the bias, which is right only while that is small: take the known part out.
@@ -96,11 +117,10 @@ def follow(track: Track, ledger: Ledger, time: float, settled: float) -> tuple[T
     implied = max(settled * math.exp(-bias), kalman.LEAST_SETTLED)
     seen = Sighting(time, implied, NOISE, sensor=True, offset=bias)
     surprise, miss = seen.surprise(before), seen.log_miss(before, before.settled)
-    doubted = before.covariance[BIAS, BIAS] > max(miss**2 / SURPRISE**2, 0.1**2)
     mended = abs(surprise) > SURPRISE and abs(miss + bias) < abs(miss) / 4
-    if doubted or mended:
+    if track.resets == "bias" or mended:
         # A measurement by hand has contradicted the sensor, or the sensor reads true again.
-        before = before.widened(BIAS, miss**2)
+        before = before.widened(BIAS, (3 * miss) ** 2)
         level = Sighting(time, before.settled, NOISE, sensor=True, offset=bias + miss)
         after = kalman.update(before, level)
     elif surprise < -SURPRISE and (track.low_since is None or time - track.low_since < PATIENCE):
@@ -132,11 +152,12 @@ def _holding(track: Track, belief: Belief, ledger: Ledger) -> Track:
         held=max(held, kalman.LEAST_SETTLED),
         read_at=time,
         low_since=None,
+        resets=None,
         fell_after=time if fall < LOSS_SHARE / 4 else track.fell_after or since,
         lost_at=(track.lost_at or time) if lost else None,
     )
 
 
-def contradicted(belief: Belief, apart: float) -> Belief:
-    """After a height by hand that lies `apart` from the sensor, in ln: the next reading sets the bias."""
-    return belief.widened(BIAS, max(apart**2, 0.2**2)) if abs(apart) > 2 * SURPRISE * NOISE else belief
+def contradicts(apart: float) -> bool:
+    """Whether a height by hand that lies `apart` from the sensor, in ln, shows the sensor to be wrong."""
+    return abs(apart) > 2 * SURPRISE * NOISE

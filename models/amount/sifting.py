@@ -163,7 +163,9 @@ class Sifting:
                     for limit in self.evidence.alarm_heights
                 )
                 agreement = its_settled * math.expm1(its_miss) / (settled * math.expm1(miss))
-                return max(agreement, its_miss / miss) >= AGREEMENT or (both_end_alarm and abs(its_miss - miss) < error_of(other))
+                return max(agreement, its_miss / miss) >= AGREEMENT or (
+                    both_end_alarm and abs(its_miss - miss) < error_of(other)
+                )
         return None
 
     def _take(self, row: int, seen: Sighting, prior: Belief, surprise: float, low: bool) -> None:
@@ -198,14 +200,17 @@ class Sifting:
             self._strays.append(max(stray, 0.0))
 
     def _surprised(self, prior: Belief, seen: Sighting) -> Belief:
-        """A bed that is found higher, or is measured for the first time, casts doubt on the curve as well."""
+        """A bed that is found higher, or is measured for the first time, casts doubt on the curve as well.
+
+        The doubt grows until the miss is an ordinary one, and at least half of it falls on the amount.
+        """
         miss = seen.miss(prior)
         if self.steps and miss < 0:
             return kalman.jumped(prior, seen)
+        wanted = (miss / (SURPRISE / 2)) ** 2 / 2
         doubted = np.ix_(*[[SETTLED, *range(len(prior.mean))[CURVE]]] * 2)
-        wanted = (miss / Z90) ** 2
         room = MOST_STRETCH**2 / max(prior.covariance.diagonal()[CURVE].max(), 1.0)
         covariance = prior.covariance.copy()
         covariance[doubted] *= max(min(wanted / seen.variance(prior), room), 1.0)
         prior = kalman.resized(prior._replace(covariance=covariance), seen)
-        return prior.widened(SETTLED, max(wanted - seen.variance(prior), 0.0) * seen.settled**2)
+        return prior.widened(SETTLED, max(2 * wanted - seen.variance(prior), wanted) * seen.settled**2)

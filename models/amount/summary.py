@@ -19,6 +19,8 @@ from models.fleet import Fleet
 
 STRIKES = 3
 """This many heights in a row outside the band are a mismatch."""
+LIFT_ERROR = 0.2
+"""Nobody measures a running bed at rest. The curve is taken to be off by this share on the way there."""
 LEAST_SCATTER = 0.01
 """No curve follows a bed more closely: a standard deviation of ln(height)."""
 
@@ -72,11 +74,17 @@ def calibration_of(
     """The curve and the amount at the last measurement, the course in step with them, and held-out errors."""
     belief, candidate, heights = sifting.steps[-1].after, curve.candidate, sifting.evidence.heights
     factor, spread = course.by_hand[0, [SETTLED, SPREAD]].tolist()
-    order = [3, 4, 5, 0, 6]  # the filter's state in the order of PARAMETERS
-    units = candidate.deviations.copy()
-    units[3] = 1 / belief.settled
-    covariance = belief.covariance[np.ix_(order, order)] * np.outer(units, units)
-    doubt = min(math.sqrt(max(covariance[3, 3] - spread**2, 0)), forecast.MOST_SPREAD)
+    recent = [row for row, *_ in sifting.taken if heights[row].time >= belief.time - forecast.HORIZON]
+    anchor = sorted(recent, key=lambda row: heights[row].u_l)[len(recent) // 2]
+    to_parameters = np.zeros((len(PARAMETERS), len(belief.mean)))
+    to_parameters[NUMBERS, CURVE] = np.diag(candidate.deviations[NUMBERS])
+    to_parameters[3] = replace(sifting.sightings[anchor], settled=belief.settled).row
+    covariance = to_parameters @ belief.covariance @ to_parameters.T
+
+    slowest = min((taken.row for taken in sifting.taken), key=lambda row: heights[row].u_l)
+    lift = float(curve.log_heights(numbers)[slowest]) - math.log(course.frame.settled_height)
+    unsure = max(belief.covariance[0, 0] / belief.settled**2 - spread**2, 0)
+    doubt = min(math.sqrt(unsure + (LIFT_ERROR * lift) ** 2), forecast.MOST_SPREAD)
     course = replace(course, frame=course.frame._replace(spread=spread, doubt=doubt))
     if keep_curve:
         return course, None, {}
@@ -114,6 +122,7 @@ def calibration_of(
         fitted=tuple(name for name, moved in zip(PARAMETERS, informed, strict=True) if moved),
         points=len(given),
         outliers=tuple(place for place, check in enumerate(given) if check.verdict == "slip"),
+        anchor=(heights[anchor].u_l, heights[anchor].u_g),
         held_out_error=errors.get(candidate.curve.name),
     )
     return replace(course, frame=course.frame._replace(factor=factor)), calibration, errors

@@ -72,4 +72,4 @@ class Candidate:
         """Which parameters the `used` measurements may move."""
         shape = self.data.flow_varies(used) and (used.sum() >= SHAPE_POINTS or not self._configured)
         wanted = [True, shape, shape and self.curve is RICHARDSON_ZAKI, True, self.data.gas_varies(used)]
-        return np.array(wanted) & (self.deviations > 0)
+        return np.logical_and(wanted, self.deviations > 0, dtype=np.bool_)

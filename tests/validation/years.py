@@ -159,7 +159,9 @@ def _followed(plant, gas):
         result = Fleet([replace(plant.bed, calibration=found.calibration)]).evaluate(
             0, *(values[days] for values in plant.flows), settled_scale=amount.scale, drift=amount.drift
         )
-        rows.append([plant.height[days], result.height, result.low, result.high, plant.settled[days], *amount[:3]])
+        rows.append(
+            [plant.height[days], result.height, result.low, result.high, plant.settled[days], *amount[:3]]
+        )
     return np.concatenate(rows, axis=1)[:, FIRST_JUDGED:], alarms
 
 

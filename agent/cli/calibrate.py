@@ -46,10 +46,16 @@ def terminal_user() -> str:
         return "terminal"
 
 
+def _usual(flag: str, what: str) -> Any:
+    return typer.Option(flag, metavar="QUANTITY", help=f"The usual {what}, for rows of FILE that lack it.")
+
+
 @reads_table
 def calibrate(
     options: TableOptions,
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Measured heights.")] = None,
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="Measured heights, or a logbook.")
+    ] = None,
     config: ConfigOption = DEFAULT_CONFIG,
     reactor: ReactorOption = None,
     dry_run: DryRunOption = False,
@@ -58,41 +64,78 @@ def calibrate(
     undo: Annotated[bool, typer.Option("--undo", help="Take back the newest entry, or --entry.")] = False,
     redo: Annotated[bool, typer.Option("--redo", help="Bring back an undone entry.")] = False,
     entry: Annotated[int | None, typer.Option("--entry", metavar="N", help="A number from --list.")] = None,
-    refit: Annotated[bool, typer.Option("--refit", help="Fit the records under the present config.")] = False,
+    refit: Annotated[
+        bool, typer.Option("--refit", help="Fit again, a published model's constants too.")
+    ] = False,
     reset: Annotated[bool, typer.Option("--reset", help="Set all records aside and start afresh.")] = False,
     as_json: JsonOption = False,
+    u_l: Annotated[str | None, _usual("--u-l", "liquid upflow")] = None,
+    feed: Annotated[str | None, _usual("--feed", "feed")] = None,
+    recycle: Annotated[str | None, _usual("--recycle", "recycle")] = None,
+    u_g: Annotated[str | None, _usual("--u-g", "gas upflow")] = None,
+    biogas: Annotated[str | None, _usual("--biogas", "biogas flow")] = None,
+    temperature: Annotated[str | None, _usual("--temperature", "temperature")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Accept a large withdrawal in FILE.")] = False,
+    renamed_from: Annotated[
+        str | None, typer.Option("--renamed-from", metavar="OLD", help="Take over the records of that name.")
+    ] = None,
+    retire: Annotated[
+        str | None, typer.Option("--retire", metavar="OLD", help="Say that this reactor is gone for good.")
+    ] = None,
 ) -> None:
-    """Fit the model to measured bed heights. Without FILE, show the calibration in use.
+    """Record measured bed heights, or a whole logbook. Without FILE, show the estimate in use.
 
-    Columns: "u_l (m/h)", optional "u_g (m/h)" and "bed_height (m)"; or "time" and "bed_height (m)", for flows
-    from the history.
+    Columns: "u_l (m/h)", optional "u_g (m/h)" and "bed_height (m)". A logbook has a "date", and any of
+    "bed_height (m)", "tap 1.5 m (g/L)", "withdrawn (m3)", "added (m3)" and "cone (mL/L)".
     """
     from agent.config.load import load_config
     from agent.knowledge.estimate import changes
+    from agent.knowledge.records.entries import given_of
     from agent.knowledge.records.reactor import Subject
     from agent.knowledge.wording import report
     from agent.lab.figure import check_target
 
-    if sum((file is not None, listing, undo, redo, refit, reset)) > 1:
-        raise UsageError("give only one of FILE, --list, --undo, --redo, --refit and --reset")
+    named = (file is not None, renamed_from is not None, retire is not None)
+    if sum((*named, listing, undo, redo, refit, reset)) > 1:
+        raise UsageError(
+            "give only one of FILE, --list, --undo, --redo, --refit, --reset, --renamed-from and --retire"
+        )
+    flows = {
+        "u_l": u_l,
+        "feed": feed,
+        "recycle": recycle,
+        "u_g": u_g,
+        "biogas": biogas,
+        "temperature": temperature,
+    }
+    if not file and (force or any(flows.values())):
+        raise UsageError("the usual flows and --force go with FILE")
     if entry is not None and not (undo or redo):
         raise UsageError("--entry goes with --undo or --redo")
-    if plot and listing:
-        raise UsageError("--plot does not go with --list")
+    if plot and (listing or retire):
+        raise UsageError(f"--plot does not go with {'--list' if listing else '--retire'}")
     if plot:
         check_target(plot)
     plant = load_config(config)
     if listing:
         _list(plant, reactor, as_json)
         return
+    for old in {renamed_from, retire} & plant.reactors.keys():
+        raise UsageError(f"{old} is still in the config, and its records are in use")
+    if retire is not None:
+        _retire(plant, retire, dry_run, as_json)
+        return
 
     subject, user, save = Subject.of(plant, reactor), terminal_user(), not dry_run
     notes: list[str] = []
     if file:
-        from agent.knowledge.records.logbook import read_heights
+        from agent.knowledge.observation import import_file
 
-        heights, notes = read_heights(subject, file, options, user)
-        outcome = changes.add(subject, heights, save=save)
+        outcome, notes = import_file(
+            subject, file, options, user, given_of(flows, flags=True), force=force, save=save
+        )
+    elif renamed_from is not None:
+        outcome = changes.carry_over(subject, renamed_from, user, save=save)
     elif undo or redo:
         outcome = (changes.undo if undo else changes.redo)(subject, entry, user, save=save)
     elif refit or reset:
@@ -103,6 +146,9 @@ def calibrate(
     verb = "undo" if undo else "redo" if redo else "record"
     result = report.calibration_object(subject, outcome, notes)
     result["summary"] = _headline(subject, outcome, verb, file)
+    if renamed_from is not None:
+        took = "took" if save else "a dry run, which saves nothing. It would take"
+        result["summary"] = f"{subject.name}: {took} over the records of {renamed_from}."
     if as_json:
         print_json(result)
     else:
@@ -143,7 +189,7 @@ def _show(subject: "Subject", outcome: "Outcome", result: dict[str, Any]) -> Non
             (
                 f"{point['entry']}:{point['line']}" if point["line"] else point["entry"],
                 *("" if point[key] is None else point[key] for key in keys),
-                "" if point["status"] == "used" else point["status"],
+                (point["bound"] or "").replace("_", " ") if point["status"] == "used" else point["status"],
             )
             for point in points[-MOST_ROWS:]
         ]
@@ -153,12 +199,15 @@ def _show(subject: "Subject", outcome: "Outcome", result: dict[str, Any]) -> Non
         out.print(_errors(result))
         out.print(f"Fitted at {fitted_range(fit)}. Results well outside that are marked as extrapolated.")
     else:
-        out.print("There is no calibration: the config's sludge is used.")
+        out.print("There is no calibration: the config's curve is used.")
+    out.print(result["outlook"], soft_wrap=True)
     for note in result["notes"]:
         out.print(f"Note: {note}", soft_wrap=True)
 
 
 def _errors(result: dict[str, Any]) -> str:
+    if result["uncalibrated_error_pct"] is None:
+        return "The heights are only bounds, and cannot be checked against each other."
     plain = f"{result['uncalibrated_error_pct']:.1f}%"
     if result["held_out_error_pct"] is None:
         return f"One height cannot be checked against others. The config alone missed it by {plain}."
@@ -173,16 +222,32 @@ def _errors(result: dict[str, Any]) -> str:
     return words
 
 
-def _list(plant: "Config", reactor: str | None, as_json: bool) -> None:
+def _retire(plant: "Config", name: str, dry_run: bool, as_json: bool) -> None:
     from agent.knowledge.records import file
-    from agent.knowledge.records.counting import knowledge_of
+    from agent.knowledge.records.journal import now
+
+    if name not in file.heads(plant.agent.data_dir):
+        raise UsageError(f"there are no records under the name {name!r}; see `bedwatch check`")
+    if not dry_run:
+        file.retire(plant.agent.data_dir, name, now(), terminal_user())
+    done = "would be" if dry_run else "is"
+    summary = f"{name}: {done} retired. Its records stay, and count if the name comes back."
+    if as_json:
+        print_json({"reactor": name, "saved": not dry_run, "summary": summary})
+    else:
+        console().print(summary, soft_wrap=True)
+
+
+def _list(plant: "Config", reactor: str | None, as_json: bool) -> None:
+    from agent.knowledge.estimate import changes
+    from agent.knowledge.estimate.stored import knowledge_of
     from agent.knowledge.records.reactor import Subject
     from agent.knowledge.wording import report, status
 
-    journals = file.read(plant.agent.data_dir, points=True)
     subjects = [Subject.of(plant, name) for name in ([reactor] if reactor else plant.reactors)]
+    journals = {subject.name: changes.current(subject, changes.journal_of(subject)) for subject in subjects}
     found = [report.journal_object(subject, journals[subject.name]) for subject in subjects]
-    orphans = status.orphans(plant, journals)
+    orphans = status.orphan_warnings(plant)
     if as_json:
         print_json({"reactors": found, "notes": orphans})
         return

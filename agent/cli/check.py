@@ -9,8 +9,8 @@ def check(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) ->
     from agent.config.load import load_config
     from agent.core.predictor import Predictor
     from agent.knowledge import load_knowledge
-    from agent.knowledge.records import file
-    from agent.knowledge.wording import status
+    from agent.knowledge.records.reactor import Subject
+    from agent.knowledge.wording import outlook, status
 
     plant = load_config(config)
     if plant.notify:
@@ -22,9 +22,12 @@ def check(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) ->
     reactors = [
         summary.reactor_summary(predictor, name) | status.known_object(known[name]) for name in plant.reactors
     ]
+    meanings = {}
+    for reactor, name in zip(reactors, plant.reactors, strict=True):
+        reactor["sludge"], meanings[name] = outlook.today(Subject.of(plant, name), known[name])
     store, warnings = summary.store_summary(plant), summary.warnings(plant, reactors)
     warnings += [f"{name}: {each.mismatch}." for name, each in known.items() if each.mismatch]
-    warnings += status.orphans(plant, file.read(plant.agent.data_dir))
+    warnings += status.orphan_warnings(plant)
     if as_json:
         print_json({"reactors": reactors, "store": store, "warnings": warnings})
         return
@@ -35,8 +38,10 @@ def check(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) ->
         out.print(
             f"{reactor['reactor']} ({shown(reactor['area_m2'])} m2, model {reactor['model']}): {velocities}"
         )
-        for words in status.in_use(plant.reactors[reactor["reactor"]], known[reactor["reactor"]]):
+        for words in status.calibrated(known[reactor["reactor"]]):
             out.print(words)
+        if known[reactor["reactor"]].course:
+            out.print(" ".join(meanings[reactor["reactor"]]), soft_wrap=True)
         rows = [(alarm, *trip.values()) for alarm, trip in reactor["alarms"].items()]
         out.print(table(["Alarm", "Condition", "u_l without gas (m/h)", "Feed + recycle (m3/h)"], rows))
     out.print(

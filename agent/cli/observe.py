@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-from agent import units
 from agent.cli.calibrate import DryRunOption, terminal_user
 from agent.cli.common import (
     DEFAULT_CONFIG,
@@ -28,7 +27,7 @@ def observe(
     options: TableOptions,
     config: ConfigOption = DEFAULT_CONFIG,
     reactor: ReactorOption = None,
-    height: Annotated[str | None, _option("--height", 'A measured bed height, such as "6.2 m".')] = None,
+    height: Annotated[str | None, _option("--height", 'A bed height: "6.2 m", or ">4 m".')] = None,
     error: Annotated[str | None, _option("--error", "How far --height may be off. Default: 3%.")] = None,
     tap: Annotated[
         list[str] | None, _option("--tap", 'One tap of a profile: "1 m=60 g/L".', "HEIGHT=SOLIDS")
@@ -49,42 +48,37 @@ def observe(
     force: Annotated[bool, typer.Option("--force", help="Accept a large or repeated volume.")] = False,
     dry_run: DryRunOption = False,
     as_json: JsonOption = False,
+    cone: Annotated[str | None, _option("--cone", 'An Imhoff cone of the effluent: "2 mL/L".')] = None,
+    effluent_solids: Annotated[
+        str | None, _option("--effluent-solids", 'Instead of --cone, such as "150 mg/L".')
+    ] = None,
 ) -> None:
-    """Record a measured bed height, a tap profile, or sludge withdrawn or added.
+    """Record a measured bed height, a tap profile, sludge withdrawn or added, or the effluent's solids.
 
     `bedwatch calibrate --list` shows what has been recorded, and `bedwatch calibrate --undo` takes it back.
     """
     from agent.config.load import load_config
     from agent.knowledge import observation
-    from agent.knowledge.records.flows import Given, UnknownFlow
+    from agent.knowledge.records.entries import given_of
+    from agent.knowledge.records.flows import UnknownFlow
     from agent.knowledge.records.reactor import Subject
 
-    if sum(map(bool, (height, tap, taps, withdrawn, added))) != 1:
-        raise UsageError("give exactly one of --height, --tap, --taps, --withdrawn and --added")
+    if sum(map(bool, (height, tap, taps, withdrawn, added, cone, effluent_solids))) != 1:
+        raise UsageError(
+            "give exactly one of --height, --tap, --taps, --withdrawn, --added, --cone and --effluent-solids"
+        )
     if error and not height:
         raise UsageError("--error goes with --height")
     if (withdrawn or added) and any((u_l, u_g, feed, recycle, biogas, temperature)):
         raise UsageError("flows and temperature go with a height or a tap profile")
-    if u_l and (feed or recycle):
-        raise UsageError("give the liquid either as --u-l, or as --feed and --recycle")
-    if u_g and biogas:
-        raise UsageError("give the gas either as --u-g or as --biogas")
-
-    def value(flag: str, text: str | None, kind: units.Kind) -> float | None:
-        return None if text is None else units.parse_input(flag, text, kind)
-
-    given = Given(
-        u_l=value("--u-l", u_l, "velocity"),
-        feed=value("--feed", feed, "flow"),
-        recycle=value("--recycle", recycle, "flow"),
-        u_g=value("--u-g", u_g, "velocity"),
-        biogas=biogas,
-        temperature=value("--temperature", temperature, "temperature"),
-    )
+    if (cone or effluent_solids) and any((u_l, u_g, recycle, biogas, temperature)):
+        raise UsageError("of the flows only --feed goes with a sample of the effluent: it is what leaves")
+    flows = {"u_l": u_l, "feed": feed, "recycle": recycle, "u_g": u_g, "biogas": biogas}
+    given = given_of(flows | {"temperature": temperature}, flags=True)
     subject = Subject.of(load_config(config), reactor)
     profile = _read_taps(taps, options) if taps else [_tap(text) for text in tap or ()]
     told = {"height": height, "error": error, "taps": profile, "withdrawn": withdrawn, "added": added}
-    told |= {"time": time, "comment": comment}
+    told |= {"cone": cone, "effluent_solids": effluent_solids, "time": time, "comment": comment}
     try:
         result = observation.observe(subject, told, terminal_user(), given, force=force, save=not dry_run)
     except UnknownFlow as unknown:

@@ -71,7 +71,10 @@ def predict(
     from agent.core.predictor import Predictor
     from agent.core.signals import MAX_UPFLOW
     from agent.knowledge import load_knowledge
-    from agent.knowledge.wording.status import in_use
+    from agent.knowledge.estimate.outlook import Peak
+    from agent.knowledge.records.reactor import Subject
+    from agent.knowledge.wording import outlook
+    from agent.knowledge.wording.status import calibrated
 
     plant = load_config(config)
     name = plant.choose_reactor(reactor)
@@ -88,7 +91,7 @@ def predict(
         raise UsageError(
             f"an upflow of {max(liquid, gas) * units.HOUR:.4g} m/h is not plausible; check the unit"
         )
-    knowledge = load_knowledge(plant)
+    knowledge = load_knowledge(plant, name)
     known = knowledge[name]
     state = Predictor(plant, knowledge).predict(name, round(time.time() * 1000), liquid, gas, kelvin)
     if sensitivity:
@@ -98,7 +101,8 @@ def predict(
     if as_json:
         print_json(state)
     else:
-        _show(name, tank, state, in_use(tank, known))
+        _, meaning = outlook.today(Subject.of(plant, name), known, Peak(liquid, gas, kelvin, "given"))
+        _show(name, tank, state, calibrated(known) + [" ".join(meaning)] * bool(known.course))
     for warning in warnings:
         console(stderr=as_json).print(f"Warning: {name}: {warning}.", soft_wrap=True)
 
@@ -111,7 +115,7 @@ def _show(name: str, tank: "Reactor", state: dict[str, Any], notes: list[str]) -
     if state["safe_flow_note"]:
         console().print(f"There is no safe flow, since {state['safe_flow_note']}.")
     for note in notes:
-        console().print(note)
+        console().print(note, soft_wrap=True)
     if "sensitivity" in state:
         ranked = [(item["input"], *(_fixed(item[key]) for key in _EFFECTS)) for item in state["sensitivity"]]
         title = "\nChange in % for each % of an input"

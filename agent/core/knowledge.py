@@ -2,12 +2,10 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from models.amount import Course
 from models.bed import Bed
-
-if TYPE_CHECKING:
-    from models.amount import Course
 
 
 class KnownLoss(NamedTuple):
@@ -42,7 +40,7 @@ class Knowledge:
     """Why `model_mismatch` should stand, as a clause: "the last 3 measured heights lie above the band"."""
     doubtful: bool = False
     """The records cannot be read, or are yet to be fitted under this config, so results are degraded."""
-    course: "Course | None" = None
+    course: Course | None = None
     """The amount of sludge over time, whose `scale` applies to `bed`. None without any record."""
     unconfirmed: float = 1.0
     """How many times higher the bed would stand without the newest height, if that is low and alone."""

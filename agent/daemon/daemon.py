@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import operator
 import time
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
@@ -13,8 +14,9 @@ from agent.config.root import Config
 from agent.core.state import HEALTH, Frame, Tick
 from agent.core.step import Core, doubted
 from agent.daemon.clock import Clock
-from agent.daemon.learning import KnowledgeKeeper
+from agent.daemon.learning import Found, KnowledgeKeeper
 from agent.daemon.parts import Parts, build_parts, open_accounts
+from agent.daemon.refits import Refits
 from agent.daemon.supervisor import Supervisor
 from agent.daemon.views import standing_alarms
 from agent.errors import UsageError
@@ -44,6 +46,8 @@ class Daemon:
         self._faults: dict[str, str | None] = {}
         self._turn = asyncio.Lock()
         """Held from a change of the core until it is committed and shown."""
+        self._learning = asyncio.Lock()
+        """Held from a look at the records until the core has what was found."""
 
     async def __aenter__(self) -> Self:
         config = self.config
@@ -57,6 +61,7 @@ class Daemon:
             self._knowledge = KnowledgeKeeper(self.store)
             known, now = self._knowledge.load(config), time.monotonic()
             self.core = Core(config, known, kept=self.store.kept, time=self._clock.label(now), now=now)
+            self._refits = Refits(self._knowledge, self._take_up, 0 if last else self.core.board.time)
             if last:
                 self.core.resume(last)
             await self._switch(parts)
@@ -67,11 +72,12 @@ class Daemon:
             raise
         self.supervisor.start("ticks", self._tick_loop)
         self.supervisor.start("knowledge", self._follow_knowledge)
+        self.supervisor.start("refits", self._follow_refits)
         return self
 
     async def __aexit__(self, *_: object) -> None:
         async with self._turn:
-            await self.supervisor.stop(["ticks", "knowledge"])
+            await self.supervisor.stop(["ticks", "knowledge", "refits"])
         await self.supervisor.stop(self.parts.sources)
         deadline = time.monotonic() + DRAIN
         while time.monotonic() < deadline and any(output.busy() for output in self.parts.outputs.values()):
@@ -168,8 +174,7 @@ class Daemon:
         for output in self.parts.outputs.values():
             faults |= output.faults()
         clock = self._clock.fault(time.monotonic(), require_sync=self.config.agent.require_time_sync)
-        own = {"clock": clock, "calibration": self._knowledge.fault}
-        return faults | {subject: text for subject, text in own.items() if text}
+        return faults | self._knowledge.faults() | self._refits.faults() | ({"clock": clock} if clock else {})
 
     def stall_limit(self) -> float:
         """Seconds without a tick after which the agent is not healthy."""
@@ -204,15 +209,8 @@ class Daemon:
                 if old != new:
                     raise UsageError(f"{key} has changed, which needs a restart")
             parts = build_parts(config, self.store, self.readings, self.parts)
-            async with self._turn:
-                old_points = {key: (s.point, s.unit_text) for key, s in self.config.signals()}
-                self.core.configure(config, self._knowledge.load(config))
-                self.config, self.store.limits = config, config.store
-                await self._switch(parts)
-                same = {key for key, s in config.signals() if old_points.get(key) == (s.point, s.unit_text)}
-                for gone in self.readings.keys() - same:
-                    del self.readings[gone]
-                await self._commit(None, self.core.board.take_events())
+            async with self._learning:
+                await self._reconfigure(config, parts, await self._knowledge.look(config))
         except Exception as error:
             log.error("The new config was refused: %s", error, exc_info=not isinstance(error, UsageError))
             self._faults["config"] = f"the changed config was refused, and the old one runs on: {error}"
@@ -221,18 +219,41 @@ class Daemon:
         log.info("Reloaded the config")
         return True
 
+    async def _reconfigure(self, config: Config, parts: Parts, found: Found) -> None:
+        async with self._turn:
+            old_points = {key: (s.point, s.unit_text) for key, s in self.config.signals()}
+            self.core.configure(config, {name: held.known for name, held in found.held.items()})
+            self._knowledge.take(found)
+            self.config, self.store.limits = config, config.store
+            await self._switch(parts)
+            same = {key for key, s in config.signals() if old_points.get(key) == (s.point, s.unit_text)}
+            for gone in self.readings.keys() - same:
+                del self.readings[gone]
+            await self._commit(None, self.core.board.take_events())
+
     async def refresh_knowledge(self) -> None:
         """Take up new calibrations and observations, if there are any."""
         if self._knowledge.changed(self.config) or self._knowledge.fault:
-            before = self.core.predictor.knowledge
-            await self.act(lambda _: self.core.configure(self.config, self._knowledge.load(self.config)))
-            if self.core.predictor.knowledge != before:
+            await self._take_up()
+
+    async def _take_up(self) -> None:
+        """The models are built anew only if something that they rest on has changed."""
+        async with self._learning:
+            known = self._knowledge.take(await self._knowledge.look(self.config))
+            if any(map(operator.is_not, known.values(), self.core.predictor.knowledge)):
+                await self.act(lambda _: self.core.configure(self.config, known))
                 log.info("Took up a new calibration or observation")
 
     async def _follow_knowledge(self) -> None:
         while True:
             await asyncio.sleep(10 if self._knowledge.fault else KNOWLEDGE_EVERY)
             await self.refresh_knowledge()
+
+    async def _follow_refits(self) -> None:
+        while True:
+            clock_ok = not self._clock.fault(time.monotonic(), require_sync=False)
+            await self._refits.run_due(self.config, round(self._wall() * 1000), clock_ok=clock_ok)
+            await asyncio.sleep(KNOWLEDGE_EVERY)
 
 
 def _log_event(event: Event) -> None:

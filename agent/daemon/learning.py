@@ -1,41 +1,128 @@
 """Gives the daemon its knowledge of the sludge, also when the file that holds it is lost."""
 
-from agent import knowledge
+import asyncio
+from typing import NamedTuple
+
+from agent.config.reactor import Reactor
 from agent.config.root import Config
-from agent.core.predictor import Knowledge
-from agent.errors import WorkError
-from agent.knowledge.records.file import SLUDGE_FILE
+from agent.core.knowledge import Knowledge
+from agent.errors import UsageError, WorkError
+from agent.knowledge.estimate.stored import is_current, knowledge_of
+from agent.knowledge.records import file
+from agent.knowledge.records.format import SLUDGE_FILE, revision
+from agent.knowledge.records.journal import Fit, Journal
+from agent.knowledge.wording.status import orphan_warning
 from agent.store.store import Store
 
 
+class Held(NamedTuple):
+    """What the daemon holds of one reactor's records."""
+
+    version: object
+    journal: Journal | None
+    """None if it could not be read."""
+    reactor: Reactor
+    known: Knowledge
+    stale: bool
+    """The records must be fitted again."""
+
+    @classmethod
+    def of(cls, reactor: Reactor, version: object, journal: Journal | None) -> "Held":
+        if journal is None:
+            return cls(version, None, reactor, Knowledge(reactor.bed(), doubtful=True), False)
+        if journal.fit and journal.fit.result:
+            journal = Journal(fit=journal.fit)  # the entries are not needed
+        stale = not is_current(reactor, journal.fit)
+        return cls(version, journal, reactor, knowledge_of(reactor, journal), stale)
+
+
+class Found(NamedTuple):
+    """One look at the file."""
+
+    revision: object
+    exists: bool
+    held: dict[str, Held]
+    orphans: list[str]
+    fault: str | None
+
+
 class KnowledgeKeeper:
-    """Falling back to the config in silence could lower a calibrated bed, and so clear a real alarm."""
+    """Falling back to the config in silence could lower a calibrated bed, and so clear a real alarm.
+
+    A reactor's Knowledge stays the same object until its records or its config change.
+    """
 
     def __init__(self, store: Store) -> None:
         self._store = store
         self._had_file = bool(store.kept.get("has_sludge_file"))
-        self._last: tuple[Config, dict[str, Knowledge]] | None = None
         self._revision: object = None
+        self._orphans: list[str] = []
+        self.held: dict[str, Held] = {}
         self.fault: str | None = None
+        self.deferring = False
+        """While set, fits that bedwatch made by itself are left for later, to be taken up together."""
 
     def changed(self, config: Config) -> bool:
-        return knowledge.revision(config) != self._revision
+        return revision(config.agent.data_dir) != self._revision
 
     def load(self, config: Config) -> dict[str, Knowledge]:
-        self._revision, path = knowledge.revision(config), config.agent.data_dir / SLUDGE_FILE
-        self._store.keep({"has_sludge_file": path.exists()})
-        try:
-            if self._had_file and not path.exists():
-                raise WorkError(f"{path} is gone. Restore it, or restart to go on without it")
-            known = knowledge.load_knowledge(config)
-        except WorkError as error:
-            self.fault = f"{str(error).rstrip('.')}. Beds whose calibration is not in memory are degraded."
-            return {name: self._fallback(config, name) for name in config.reactors}
-        self.fault, self._had_file, self._last = None, path.exists(), (config, known)
-        return known
+        return self.take(self._look(config))
 
-    def _fallback(self, config: Config, name: str) -> Knowledge:
-        bed = config.reactors[name].bed()
-        if self._last and name in self._last[1] and self._last[0].reactors[name].bed() == bed:
-            return self._last[1][name]
-        return Knowledge(bed, doubtful=True)
+    async def look(self, config: Config) -> Found:
+        """Reads what has changed, beside the ticks. Nothing is different until it is given to `take`."""
+        return await asyncio.to_thread(self._look, config)
+
+    def take(self, found: Found) -> dict[str, Knowledge]:
+        self._store.keep({"has_sludge_file": found.exists})
+        self._revision, self.held, self.fault = found.revision, found.held, found.fault
+        if not found.fault:
+            self._had_file, self._orphans = found.exists, found.orphans
+        return {name: held.known for name, held in self.held.items()}
+
+    def hold(self, name: str, fitted_from: Held, fit: Fit) -> None:
+        """Go on with a fit that could not be stored."""
+        if self.held.get(name) is fitted_from:
+            self.held = self.held | {
+                name: Held.of(fitted_from.reactor, fitted_from.version, Journal(fit=fit))
+            }
+
+    def faults(self) -> dict[str, str | None]:
+        faults: dict[str, str | None] = {f"records.{name}": orphan_warning(name) for name in self._orphans}
+        return faults | ({"calibration": self.fault} if self.fault else {})
+
+    def _look(self, config: Config) -> Found:
+        data_dir, before = config.agent.data_dir, self.held
+        seen, path = revision(data_dir), data_dir / SLUDGE_FILE
+        exists = not isinstance(seen, int)
+        try:
+            if self._had_file and not exists:
+                raise WorkError(f"{path} is gone. Restore it, or restart to go on without it")
+            heads = file.heads(data_dir)
+            versions = {name: heads[name].version if name in heads else None for name in config.reactors}
+            fresh = {name for name in config.reactors if self._is_news(before.get(name), heads.get(name))}
+            journals = file.read(data_dir, only=fresh)
+            held = {
+                name: Held.of(reactor, versions[name], journals[name])
+                if name in fresh
+                else _under(reactor, before[name])
+                for name, reactor in config.reactors.items()
+            }
+        except (UsageError, WorkError) as error:
+            fault = f"{str(error).rstrip('.')}. Beds whose calibration is not in memory are degraded."
+            held = {name: _under(reactor, before.get(name)) for name, reactor in config.reactors.items()}
+            return Found(seen, exists, held, [], fault)
+        return Found(seen, exists, held, file.orphans(heads, config.reactors), None)
+
+    def _is_news(self, held: Held | None, head: file.Head | None) -> bool:
+        if held is None or held.journal is None:
+            return True
+        if head and head.automatic and self.deferring and not held.stale:
+            return False
+        return held.version != (head and head.version)
+
+
+def _under(reactor: Reactor, held: Held | None) -> Held:
+    """What is in memory, under the present config."""
+    if held is None:
+        return Held.of(reactor, None, None)
+    return held if held.reactor == reactor else Held.of(reactor, held.version, held.journal)

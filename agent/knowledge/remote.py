@@ -1,4 +1,4 @@
-"""Records an observation for the daemon, in a process of its own: a fit must neither stall nor swell it."""
+"""Records and fits for the daemon, in a process of its own: a fit must neither stall nor swell it."""
 
 import asyncio
 import json
@@ -6,12 +6,14 @@ import logging
 import os
 import pickle
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from agent.config.root import Config
 from agent.errors import UsageError, WorkError
+from agent.knowledge.records.journal import Fit
 from agent.knowledge.records.reactor import Subject
 
 log = logging.getLogger(__name__)
@@ -37,11 +39,35 @@ async def record(config: Config, reactor: str, entry: dict[str, Any], user: str)
         answer = await _ask_worker(request)
     except OSError as error:
         raise WorkError(f"the observation could not be recorded: {error}") from None
+    except WorkError as error:
+        raise WorkError(
+            f"recording {error}; `bedwatch calibrate --list` shows whether it was recorded"
+        ) from None
     finally:
         _running.discard(ticket)
     if "error" in answer:
         raise (UsageError if answer["usage"] else WorkError)(answer["error"])
     return answer
+
+
+class Refitted(NamedTuple):
+    error: str | None
+    unsaved: Fit | None
+    """The fit, if it was only the storing that failed."""
+
+
+async def refit(config: Config, reactors: Sequence[str], until: int | None = None) -> dict[str, Refitted]:
+    """Bring the stored fits up to date; with `until`, after condensing the history before that time.
+
+    The answer lacks the reactors that the worker had no time for.
+    """
+    try:
+        answer = await _ask_worker(pickle.dumps(([Subject.of(config, name) for name in reactors], until)))
+    except OSError as error:
+        raise WorkError(f"the worker could not be started: {error}") from None
+    except WorkError as error:
+        raise WorkError(f"the fit {error}") from None
+    return {name: Refitted(error, fit and Fit.from_dict(fit)) for name, (error, fit) in answer.items()}
 
 
 async def _ask_worker(request: bytes) -> dict[str, Any]:
@@ -53,18 +79,18 @@ async def _ask_worker(request: bytes) -> dict[str, Any]:
         stdout=asyncio.subprocess.PIPE,
         stderr=asyncio.subprocess.PIPE,
     )
-    unsure = "`bedwatch calibrate --list` shows whether it was recorded"
     try:
         async with asyncio.timeout(TIMEOUT):
             output, complaint = await process.communicate(request)
     except TimeoutError:
-        raise WorkError(f"recording took more than {TIMEOUT:g} s and was stopped; {unsure}") from None
+        raise WorkError(f"took more than {TIMEOUT:g} s and was stopped") from None
     finally:
         if process.returncode is None:
             with suppress(ProcessLookupError):
                 process.kill()
             await process.communicate()
+    if complaint:
+        log.error("The worker for the records says: %s", complaint.decode(errors="replace")[-2000:])
     if process.returncode:
-        log.error("Recording an observation failed: %s", complaint.decode(errors="replace")[-2000:])
-        raise WorkError(f"recording failed, and the agent's log says why; {unsure}")
+        raise WorkError("failed, and the agent's log says why")
     return dict(json.loads(output))

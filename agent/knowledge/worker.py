@@ -1,25 +1,60 @@
 """The other end of `remote`: a request from the daemon on standard input, and JSON on standard output."""
 
 import json
+import os
 import pickle
 import sys
+import time
+import traceback
+from typing import Any
 
 from agent.errors import UsageError, WorkError
-from agent.knowledge.observation import FLAGS, observe
+from agent.knowledge.estimate import changes
+from agent.knowledge.observation import FIELDS, observe
 from agent.knowledge.records.flows import UnknownFlow
+from agent.knowledge.records.reactor import Subject
+
+SHARE = 20.0
+"""Seconds after which no further reactor is begun."""
+NICENESS = 10
 
 
-def main() -> None:
-    subject, entry, user = pickle.load(sys.stdin.buffer)
+def _record(subject: Subject, entry: object, user: str) -> dict[str, Any]:
     try:
         if not isinstance(entry, dict):
             raise UsageError("an observation must be an object with fields")
-        answer = observe(subject, entry, user)
+        return observe(subject, entry, user)
     except UnknownFlow as error:
-        remedy = f"Check the time, or record it with `bedwatch observe`, giving {FLAGS[error.flow]}"
-        answer = {"error": f"{error}, so the height cannot be used. {remedy}", "usage": True}
+        remedy = f"Check the time, or give {FIELDS[error.flow]}"
+        return {"error": f"{error}, so the height cannot be used. {remedy}", "usage": True}
     except (UsageError, WorkError) as error:
-        answer = {"error": str(error), "usage": isinstance(error, UsageError)}
+        return {"error": str(error), "usage": isinstance(error, UsageError)}
+
+
+def _refit(subjects: list[Subject], until: int | None) -> dict[str, Any]:
+    """For each reactor what went wrong, and a fit that could not be stored."""
+    os.nice(NICENESS)
+    answer: dict[str, Any] = {}
+    began = time.monotonic()
+    for subject in subjects:
+        try:
+            changes.bring_up_to_date(subject, until)
+            answer[subject.name] = None, None
+        except changes.NotStored as error:
+            answer[subject.name] = str(error), error.fit.to_dict()
+        except (UsageError, WorkError) as error:
+            answer[subject.name] = str(error), None
+        except Exception:  # one reactor's records must not cost the others their fits
+            traceback.print_exc()
+            answer[subject.name] = "the fit failed, and the agent's log says why", None
+        if time.monotonic() - began > SHARE:
+            break
+    return answer
+
+
+def main() -> None:
+    request = pickle.load(sys.stdin.buffer)
+    answer = _record(*request) if isinstance(request[0], Subject) else _refit(*request)
     json.dump(answer, sys.stdout, allow_nan=False)
 
 

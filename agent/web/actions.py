@@ -11,6 +11,7 @@ from agent.alarms.board import Board, Refused
 from agent.config.base import did_you_mean
 from agent.daemon.views import alarm_object
 from agent.errors import UsageError, WorkError
+from agent.knowledge.records.journal import TOLD
 from agent.knowledge.remote import record
 from agent.units import HOUR, format_duration
 from agent.web import live
@@ -99,7 +100,7 @@ async def _service(request: web.Request) -> web.Response:
 
 @routes.post(f"{REACTOR}/observations")
 async def _observe(request: web.Request) -> web.Response:
-    given = await body(request, "height", "taps", "withdrawn", "added", "time", "comment", "user")
+    given = await body(request, *TOLD, "user")
     daemon, name, user = request.app[DAEMON], reactor_of(request), _who(request, given)
     entry = {key: value for key, value in given.items() if key not in ("user", "comment")}
     if comment := text(given, "comment"):

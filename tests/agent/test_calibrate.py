@@ -106,27 +106,24 @@ def test_undo_redo_and_reset_delete_nothing(site):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "key"),
+    ("old", "new"),
     [
-        ('"1.227 mm"', '"1.5 mm"', "sludge.granule_diameter from 1.227 mm to 1.5 mm"),
-        ('"4 m"', '"4.4 m"', "diameter from 4 m to 4.4 m"),
-        ('"5 m"', '"5.5 m"', "settled_bed_height from 5 m to 5.5 m"),
-        ('"9 m"', '"9 m"\nmodel = "chen2010"', "model from auto to chen2010"),
+        ('"1.227 mm"', '"1.5 mm"'),
+        ('"4 m"', '"4.4 m"'),
+        ('"5 m"', '"5.5 m"'),
+        ('"9 m"', '"9 m"\nmodel = "chen2010"'),
     ],
 )
-def test_a_changed_config_suspends_the_fit_and_says_so_everywhere(site, old, new, key):
+def test_under_a_changed_config_the_commands_fit_again_and_store_nothing(site, old, new):
     site.calibrate()
+    stored = (site.data_dir / "sludge.db").read_bytes()
     site.edit(old, new)
-    assert site.known.bed.calibration is None
-    assert key in site.known.mismatch
-    assert key in " ".join(site.json("check")["warnings"])
-    assert key in site.run("calibrate", "--list").stdout
-    assert key in site.run("predict", "--u-l", "6 m/h").stdout
-    as_json = site.run("predict", "--u-l", "6 m/h", "--json")
-    assert key in as_json.stderr and key not in as_json.stdout
+    assert site.height(8) == approx(light_height(8), rel=0.02)
+    assert (site.known.mismatch, site.known.doubtful, site.statuses()) == (None, False, ["counts"])
+    assert site.json("check")["reactors"][0]["calibration"]["points"] == 5
+    assert (site.data_dir / "sludge.db").read_bytes() == stored
 
-    site.run("calibrate", "--refit")
-    assert site.known.mismatch is None
+    assert site.json("calibrate", "--refit")["points"] == 5
     assert site.height(8) == approx(light_height(8), rel=0.02)
 
 
@@ -139,14 +136,19 @@ def test_edits_that_do_not_bear_on_the_fit_keep_it(site):
     assert site.height(8) == approx(light_height(8), rel=0.01)
 
 
-def test_a_new_measurement_under_a_changed_config_does_not_bring_back_the_old_ones(site):
+def test_a_new_measurement_under_a_changed_config_joins_the_old_ones(site):
     site.calibrate()
     site.edit("1.227 mm", "1.5 mm")
-    site.run("observe", "--added", "1 m3")
-    assert "the config has changed" in site.known.mismatch
-    assert "5 earlier heights no longer count" in site.observe(5.9, 6)["summary"]
-    assert (site.known.bed.calibration.points, site.known.mismatch) == (1, None)
-    assert site.statuses() == ["under another config", "counts", "counts"]
+    site.observe(light_height(7), 7)
+    assert (site.known.bed.calibration.points, site.statuses()) == (6, ["counts", "counts"])
+
+
+def test_a_height_that_an_edit_puts_above_the_liquid_is_named_and_stops_nothing(site):
+    site.observe(10.5, 6)
+    site.edit('"9 m"', '"8 m"')
+    assert "entry 1 puts the bed at 10.5 m, above the liquid level of 9.6 m" in site.known.mismatch
+    assert site.height(6) > 9
+    assert site.json("calibrate", "--undo")["mismatch"] is None
 
 
 def test_a_refit_corrects_velocities_that_came_from_flows_in_a_wrong_tank(site):

@@ -15,6 +15,7 @@ from pytest import approx
 from agent.errors import UsageError, WorkError
 from agent.knowledge import load_knowledge, remote, revision
 from agent.knowledge.observation import observe
+from agent.knowledge.records import file
 from agent.knowledge.records.reactor import Subject
 from tests.support.agent import AREA, REACTOR, Agent, Meter, plant
 from tests.support.sludge import Site, light_height, liu_height
@@ -37,9 +38,38 @@ def test_a_file_of_format_1_opens_and_can_be_added_to(site):
     execute(site, SAMPLE.read_text())
     assert site.statuses() == ["counts", "counts", "undone", "counts"]
     assert site.known.measured_at == 1_741_944_600_000
-    assert site.height(8) == approx(light_height(8, 5 - 5 / AREA), rel=0.01)
+    assert site.height(8) == approx(light_height(8), rel=0.01)  # the withdrawal has long grown back
     site.run("calibrate", "--undo")
     assert site.height(8) == approx(light_height(8), rel=0.01)
+
+
+def test_a_file_of_format_2_opens_with_every_kind_of_record(site):
+    execute(site, SAMPLE.with_name("sludge-format-2.sql").read_text())
+    journal = file.read(site.data_dir, points=True)["R1"]
+    logbook, taps, sample = journal.entries
+    assert [(point.height, point.bound) for point in (*logbook.points, *taps.points)] == [
+        (6.3, None), (6.5, None), (6.9, None), (6.0, "at_least"),
+    ]  # fmt: skip
+    assert logbook.points[1].taps == ((1, 60), (6, 40), (7, 1))
+    assert [change.volume for change in logbook.changes] == [-6]
+    assert [reading.value for reading in (*logbook.effluent, *sample.effluent)] == approx(
+        [0.0015, 0.002, 0.12]
+    )
+    assert [(day.gas, day.level and day.level.height) for day in journal.days] == [
+        (0.002, 6.4),
+        (0.003, None),
+    ]
+    assert not [words for words in site.json("check")["warnings"] if "R0" in words]  # it was retired
+    assert site.observe(7, 6)["after"]["bed_height_m"] == approx(7, rel=0.03)
+
+
+@pytest.mark.parametrize("result", ["NULL", "'{}'", "json_set(result, '$.estimator', 0)"])
+def test_a_stored_result_that_cannot_be_used_is_worked_out_again(site, result):
+    site.calibrate()
+    site.run("observe", "--added", "10 m3")
+    height = site.height(6)
+    execute(site, f"UPDATE fits SET result = {result}")
+    assert (site.height(6), site.known.doubtful) == (approx(height), False)
 
 
 def test_the_revision_changes_with_each_write_and_not_with_a_read(site):
@@ -59,11 +89,11 @@ def test_the_revision_changes_with_each_write_and_not_with_a_read(site):
 
 def test_a_newer_format_is_refused_untouched(site):
     site.calibrate()
-    execute(site, "PRAGMA user_version = 2")
+    execute(site, "PRAGMA user_version = 3")
     stored = (site.data_dir / "sludge.db").read_bytes()
-    with pytest.raises(WorkError, match="format 2, from a newer bedwatch"):
+    with pytest.raises(WorkError, match="format 3, from a newer bedwatch"):
         load_knowledge(site.config)
-    with pytest.raises(UsageError, match="format 2"):
+    with pytest.raises(UsageError, match="format 3"):
         site.run("observe", "--added", "1 m3")
     assert (site.data_dir / "sludge.db").read_bytes() == stored
 
@@ -164,7 +194,7 @@ def test_a_malformed_entry_is_the_users_fault(site, entry):
         observe(Subject.of(site.config, "R1"), entry, "u")
 
 
-def test_a_running_agent_follows_the_journal_and_tells_of_a_changed_config(tmp_path):
+def test_a_running_agent_follows_the_journal(tmp_path):
     with Meter() as meter:
         meter.set(0, 6 * AREA)
         with Agent(tmp_path, plant(meter)) as agent:
@@ -172,7 +202,3 @@ def test_a_running_agent_follows_the_journal_and_tells_of_a_changed_config(tmp_p
             agent.wait_state(lambda state: state["bed_height_m"] == approx(liu_height(6), abs=0.005))
             assert site.json("observe", "--height", "6.8 m")["u_l_m_h"] == approx(6)
             agent.wait_state(lambda state: state["bed_height_m"] == approx(6.8, abs=0.1))
-
-            agent.reload(plant(meter).replace("1.227 mm", "1.5 mm"))
-            assert "granule_diameter from 1.227 mm" in agent.wait_alarm("R1.model_mismatch")["message"]
-            assert agent.state()["bed_height_m"] < liu_height(6)

@@ -38,10 +38,11 @@ def test_one_low_height_cannot_end_an_alarm(site, slip):
     site.run("calibrate", "--refit")
     assert site.height(11) == approx(liu_height(11), abs=0.005)
     assert site.known.measured_at is None
+    assert site.statuses() == ["waiting", "repeat", "counts"]
 
     site.observe(8.1, 11)
     assert site.height(11) == approx(8.1, abs=0.1)
-    assert site.statuses() == ["waiting", "waiting", "counts", "counts"]
+    assert site.statuses() == ["outlier", "repeat", "counts", "counts"]
 
 
 def test_a_second_height_that_agrees_ends_the_alarm_and_says_so(site):
@@ -61,27 +62,28 @@ def test_one_slip_anywhere_in_a_series_leaves_the_model_sound(site, slip, positi
 
 
 def test_mismatch_needs_three_heights_outside_the_band_and_ends_with_one_inside(site):
-    site.calibrate()
-    seen = [site.observe(light_height(u_l) * 1.12, u_l)["mismatch"] for u_l in (4, 5, 4.5)]
-    assert seen == [None, None, "the last 3 measured heights lie above the band that was expected for them"]
-    assert site.known.mismatch == seen[-1]
-    site.run("calibrate", "--undo")
-    assert site.observe(light_height(5), 5)["mismatch"] is None
+    seen = [
+        site.observe(height, 4, "--time", ago(days=9 - 2 * i)) for i, height in enumerate((5.4, 6.6, 8, 9.7))
+    ]
+    words = "the last 3 measured heights lie above the band that was expected for them"
+    assert [result["mismatch"] for result in seen] == [None, None, None, words]
+    assert site.json("calibrate", "--refit")["mismatch"] == site.known.mismatch == words
+    assert site.observe(9.8, 4)["mismatch"] is None
 
 
-def test_a_refit_does_not_end_a_mismatch_that_it_does_not_cure(site):
+def test_low_heights_that_agree_win_over_a_long_file(site):
     rows = [(u_l / 2, round(liu_height(u_l / 2), 3)) for u_l in range(6, 21)]
     site.json("calibrate", site.file("h.csv", "u_l (m/h),bed_height (m)", *rows))
     for u_l in (4, 5, 6):
         site.observe(liu_height(u_l) * 0.7, u_l)
-    assert "below the band" in site.json("calibrate", "--refit")["mismatch"]
+    assert "measured heights show that about" in site.json("calibrate", "--refit")["sludge_loss"]
+    assert site.height(5) == approx(liu_height(5) * 0.7, rel=0.05)
 
 
-def test_a_bed_measured_past_the_alarm_limit_raises_the_mismatch_at_once(site):
+def test_a_bed_measured_past_the_alarm_limit_is_believed_at_once(site):
     site.calibrate()
-    result = site.observe(8.6, 4)
-    assert site.height(4) < 7.65
-    assert "8.60 m, is past the alarm limit of 7.65 m" in result["mismatch"]
+    assert "past the alarm limit of 7.65 m" in site.observe(8.6, 4)["summary"]
+    assert site.height(4) == approx(8.6, rel=0.02)
 
 
 def test_taps_from_options_and_from_a_file_agree(site):
@@ -107,10 +109,9 @@ def test_an_edited_settled_height_takes_the_place_of_earlier_withdrawals(site):
     site.json("observe", "--withdrawn", "5 m3")
     site.edit('"5 m"', '"4.6 m"')
     assert site.height(0) == approx(4.6)
-    assert "is not applied on top" in site.known.mismatch
 
     result = site.json("observe", "--withdrawn", "2 m3")
-    assert "taken to include the 1 sludge change" in result["summary"]
+    assert "with the sludge changes before it included" in result["summary"]
     assert (site.height(0), site.known.mismatch) == (approx(4.6 - 2 / AREA), None)
     assert site.statuses() == ["before an edit of settled_bed_height", "counts"]
 
@@ -131,7 +132,7 @@ def test_a_large_or_repeated_volume_needs_force(site):
     with pytest.raises(UsageError, match="entry 1 has the same volume"):
         site.run("observe", "--withdrawn", "5 m3", *when)
     site.run("observe", "--withdrawn", "30 m3", "--force")
-    assert site.height(0) == approx(5 - 35 / AREA)
+    assert site.height(0) == approx(5 - 35 / AREA, abs=0.001)
 
 
 def test_an_undo_that_would_empty_the_reactor_is_refused(site):
@@ -185,7 +186,15 @@ def test_a_flow_that_is_not_given_is_never_zero(tmp_path):
         (["--withdrawn", "5 m3", "--time", "2025-03-14"], "time of day"),
         (["--withdrawn", "5 m3", "--time", "0001-01-01T00:00"], "before the year 2000"),
         (["--tap", "1 m"], "not of the form"),
-        (["--tap", "1 m=60 g/L", "--tap", "3 m=50 g/L"], "the bed is above 3 m"),
+        (["--tap", "1 m=60 g/L", "--tap", "2 m=1 g/L", "--tap", "3 m=50 g/L"], "sludge is floating"),
+        (["--tap", "1 m=60 g/L", "--tap", "30 m=1 g/L"], "a tap at 30 m is not between the floor"),
+        (["--tap", "1 m=60000 g/L", "--tap", "3 m=1 g/L"], "60000 g/L at the tap at 1 m"),
+        (["--cone", "2"], "read in mL/L"),
+        (["--cone", "200 mg/L"], "mg/L are effluent solids"),
+        (["--cone", "-2 mL/L"], "-2 mL/L is not plausible"),
+        (["--cone", "2000 mL/L"], "not plausible"),
+        (["--cone", "2 mL/L", "--u-l", "6 m/h"], "only --feed"),
+        (["--effluent-solids", "300 g/L"], "300000 mg/L is not plausible"),
         (["--tap", "1 m=60 g/L", "--tap", "3 m=1"], "tap 2, solids"),
     ],
 )

@@ -1,47 +1,45 @@
-"""Changes to a reactor's journal. Each refits, and stores the entry and the fit in one transaction."""
+"""Changes to a reactor's journal. Each fits again, and stores the change and the fit in one transaction."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
+from agent.core.knowledge import Knowledge
 from agent.errors import UsageError, WorkError
-from agent.knowledge.estimate.fit import learn
-from agent.knowledge.estimate.result import Outcome
+from agent.knowledge.estimate import guards
+from agent.knowledge.estimate.fit import fit_of, learn
+from agent.knowledge.estimate.result import Learnt, Outcome
+from agent.knowledge.estimate.stored import as_of, is_current, knowledge_of
 from agent.knowledge.records import file
-from agent.knowledge.records.counting import Standing, knowledge_of
-from agent.knowledge.records.heights import samples_of
-from agent.knowledge.records.journal import Entry, Fit, Journal, Kind
+from agent.knowledge.records.counting import Counted, identity, records_in
+from agent.knowledge.records.days import condensed, thinned
+from agent.knowledge.records.entries import new_entry, printable
+from agent.knowledge.records.flows import signals_of
+from agent.knowledge.records.format import SLUDGE_FILE
+from agent.knowledge.records.journal import DAY, Entry, Fit, Journal, now
 from agent.knowledge.records.reactor import Subject
-from agent.knowledge.records.settings import basis_of
 
 ATTEMPTS = 10
+"""A fit runs without a lock, and again if somebody else has written meanwhile."""
 
 
-def now() -> int:
-    return round(time.time() * 1000)
+class NotStored(WorkError):
+    """There is a new fit, but the file could not take it."""
 
-
-def new_entry(subject: Subject, kind: Kind, user: str, when: int | None = None, **more: Any) -> Entry:
-    moment = now()
-    more = {key: printable(value) if isinstance(value, str) else value for key, value in more.items()}
-    return Entry(
-        kind=kind,
-        time=moment if when is None else when,
-        recorded_at=moment,
-        user=printable(user),
-        basis=basis_of(subject.reactor),
-        **more,
-    )
-
-
-def printable(text: str) -> str:
-    """On one line, and harmless in a terminal."""
-    return "".join(sign if sign.isprintable() else " " for sign in text).strip()
+    def __init__(self, why: object, fit: Fit) -> None:
+        super().__init__(str(why))
+        self.fit = fit
 
 
 def journal_of(subject: Subject) -> Journal:
-    return file.read(subject.data_dir, points=True)[subject.name]
+    return file.read(subject.data_dir, points=True, only=[subject.name])[subject.name]
+
+
+def current(subject: Subject, journal: Journal) -> Journal:
+    """With a fit under the present config, made in memory if need be. It needs all the records."""
+    if is_current(subject.reactor, journal.fit):
+        return journal
+    return replace(journal, fit=_fitted(subject, journal, "", "the config")[2])
 
 
 def present(subject: Subject) -> Outcome:
@@ -50,39 +48,44 @@ def present(subject: Subject) -> Outcome:
 
 
 def add(
-    subject: Subject, entry: Entry, *, save: bool = True, check: Callable[[Standing], None] | None = None
+    subject: Subject,
+    entry: Entry,
+    *,
+    save: bool = True,
+    check: Callable[[Counted], None] | None = None,
+    force: bool = True,
 ) -> Outcome:
-    """Measurements that are all recorded already add nothing. `check` may refuse, from what stands now."""
+    """Records that are all there already add nothing. `check` may refuse, from what counts now.
+
+    Without `force`, a volume that is large or repeated is refused.
+    """
 
     def added(journal: Journal) -> Entry | None:
         numbered = replace(entry, id=journal.next_id)
-        was = Standing(subject.reactor, journal.entries)
+        was = Counted(subject.reactor, journal.entries)
         if check:
             check(was)
-        if entry.points and journal.fit and not was.problem(journal.fit.basis):
-            then = Standing(subject.reactor, (*journal.entries, numbered))
-            if _heights(was) == _heights(then):
-                return None
-        return numbered
+        if not force:
+            guards.check_repeat(subject, was, numbered)
+        then = Counted(subject.reactor, (*journal.entries, numbered))
+        return None if records_in(entry) and _contents(was) == _contents(then) else numbered
 
-    return _change(subject, added, entry.user, "entry", save=save)
+    return _change(subject, added, entry.user, "entry", save=save, force=force)
 
 
 def restart(subject: Subject, kind: Literal["refit", "reset"], user: str, *, save: bool = True) -> Outcome:
-    """Take the records over to the present config, or set them aside."""
+    """Fit the records again, with a published model's constants too; or set them aside."""
+    journal = journal_of(subject)
+    counted = Counted(subject.reactor, journal.entries, journal.days)
+    if not (counted.live or counted.levels):
+        raise UsageError(f"{subject.name} has no records to {kind}; see `bedwatch calibrate --list`")
+    return add(subject, new_entry(subject, kind, user), save=save)
 
-    def check(standing: Standing) -> None:
-        if not standing.live:
-            raise UsageError(f"{subject.name} has no records to {kind}; see `bedwatch calibrate --list`")
 
-    return add(subject, new_entry(subject, kind, user), save=save, check=check)
-
-
-def _heights(standing: Standing) -> list[str]:
-    points = (sample.point for sample in samples_of(standing))
-    return [
-        f"{p.time} {p.height:.6g} {p.error:.3g} {p.u_l:.4g} {p.u_g:.4g} {p.temperature:.1f}" for p in points
-    ]
+def _contents(counted: Counted) -> list[object]:
+    points = (point for _, point in counted.heights)
+    flows = [f"{p.error:.3g} {p.u_l:.4g} {p.u_g:.4g} {p.temperature:.1f}" for p in points]
+    return [*flows, *(identity(record) for _, record in counted.records)]
 
 
 def undo(subject: Subject, number: int | None, user: str, *, save: bool = True) -> Outcome:
@@ -120,47 +123,97 @@ def _pick(
     raise UsageError(f"{subject.name} has no entry {number}; see `bedwatch calibrate --list`")
 
 
+def carry_over(subject: Subject, old_name: str, user: str, *, save: bool = True) -> Outcome:
+    """Make the records that are kept under `old_name` this reactor's."""
+    for _ in range(ATTEMPTS):
+        journals = file.read(subject.data_dir, points=True, only=[subject.name, old_name])
+        own, old = journals[subject.name], journals[old_name]
+        if old.fit is None:
+            raise UsageError(f"there are no records under the name {old_name!r}; see `bedwatch check`")
+        kept = [entry.id for entry in own.entries if entry.undone_at is None]
+        if kept and any(entry.id > kept[0] for entry in old.entries):
+            raise UsageError(
+                f"{subject.name} had records of its own while {old_name} was in use, so it is another reactor"
+            )
+        earlier = (
+            day for day in old.days if not any(d.start < day.end and day.start < d.end for d in own.days)
+        )
+        entries = tuple(sorted((*old.entries, *own.entries), key=lambda entry: entry.id))
+        both = Journal(entries, days=thinned([*earlier, *own.days]))
+        counted, learnt, fit = _fitted(subject, both, printable(user), f"renamed from {old_name}")
+        if not save or file.write(
+            subject.data_dir, subject.name, own, None, fit, days=both.days, taking=(old_name, old)
+        ):
+            before, after = _known(subject, own), as_of(learnt.known, now())
+            return Outcome(None, save, before, after, _counted(subject, own), counted, learnt)
+    raise _crowded(subject)
+
+
+def bring_up_to_date(subject: Subject, until: int | None = None) -> None:
+    """Store a fit under the present config. With `until`, condense the history before that time first."""
+    for _ in range(ATTEMPTS):
+        journal = journal_of(subject)
+        new = journal if until is None else _with_history(subject, journal, until)
+        if new == journal and is_current(subject.reactor, journal.fit):
+            return
+        fit = _fitted(subject, new, "", "the config" if new == journal else "the history")[2]
+        try:
+            if file.write(subject.data_dir, subject.name, journal, None, fit, days=new.days):
+                return
+        except WorkError as error:
+            raise NotStored(error, fit) from None
+    raise _crowded(subject)
+
+
+def _with_history(subject: Subject, journal: Journal, until: int) -> Journal:
+    measured = [point.time for _, point in _counted(subject, journal).heights]
+    since = 0 if signals_of(subject.reactor, "bed_level") else min(measured, default=until + DAY)
+    bed = as_of(knowledge_of(subject.reactor, journal), until).bed
+    days = condensed(subject, bed, journal.days, since, until)
+    return replace(journal, days=days) if measured or any(day.level for day in days) else journal
+
+
+def _counted(subject: Subject, journal: Journal) -> Counted:
+    """A clock that ran ahead for a while may have left days that are yet to come."""
+    return Counted(subject.reactor, journal.entries, [day for day in journal.days if day.start <= now()])
+
+
+def _fitted(subject: Subject, journal: Journal, user: str, cause: str) -> tuple[Counted, Learnt, Fit]:
+    counted = _counted(subject, journal)
+    learnt = learn(counted, subject.limits or (subject.limit,))
+    return counted, learnt, fit_of(counted, learnt, user, cause)
+
+
+def _known(subject: Subject, journal: Journal) -> Knowledge:
+    return as_of(knowledge_of(subject.reactor, current(subject, journal)), now())
+
+
 def _change(
-    subject: Subject, change: Callable[[Journal], Entry | None], user: str, cause: str, *, save: bool
+    subject: Subject,
+    change: Callable[[Journal], Entry | None],
+    user: str,
+    cause: str,
+    *,
+    save: bool,
+    force: bool = True,
 ) -> Outcome:
-    """The fit runs without a lock, and again if somebody else has written meanwhile."""
-    reactor = subject.reactor
     for _ in range(ATTEMPTS):
         journal = journal_of(subject)
         entry = change(journal)
-        before, was = knowledge_of(reactor, journal), Standing(reactor, journal.entries)
         if entry is None:
-            return Outcome(None, False, before, before, was, was, learn(was, subject.limit))
+            was, learnt, _fit = _fitted(subject, journal, user, cause)
+            known = as_of(learnt.known, now())
+            return Outcome(None, False, known, known, was, was, learnt)
         entries = tuple(({e.id: e for e in journal.entries} | {entry.id: entry}).values())
-        standing = Standing(reactor, entries)
-        _check_amounts(subject, was, standing)
-        learnt = learn(standing, subject.limit)
-        fit = Fit(
-            time=now(),
-            user=user,
-            cause=f"{cause} {entry.id}",
-            basis=standing.basis,
-            calibration=learnt.known.bed.calibration,
-            measured_at=learnt.known.measured_at,
-            mismatch=learnt.known.mismatch,
-        )
+        changed = replace(journal, entries=entries)
+        counted, learnt, fit = _fitted(subject, changed, user or "unknown", f"{cause} {entry.id}")
+        before, after = _known(subject, journal), as_of(learnt.known, now())
+        outcome = Outcome(entry, save, before, after, _counted(subject, journal), counted, learnt)
+        guards.check_amounts(subject, outcome, force=force)
         if not save or file.write(subject.data_dir, subject.name, journal, entry, fit):
-            after = knowledge_of(reactor, Journal(entries, fit))
-            return Outcome(entry, save, before, after, was, standing, learnt)
-    raise WorkError(f"others keep writing to {subject.data_dir / file.SLUDGE_FILE}; nothing was recorded")
+            return outcome
+    raise _crowded(subject)
 
 
-def _check_amounts(subject: Subject, was: Standing, standing: Standing) -> None:
-    if standing.applied == was.applied:
-        return
-    if any(standing.is_empty_at(entry.time) for entry in standing.applied) and not was.is_empty_at():
-        raise UsageError(
-            f"by the records, that would leave {subject.name} with no sludge. Check the volume; or, if the "
-            "sludge has grown, measure the settled bed and correct settled_bed_height"
-        )
-    top = subject.reactor.separator_height
-    if standing.settled_at() >= top and standing.settled_at() > was.settled_at():
-        raise UsageError(
-            f"that would put the settled bed at {standing.settled_at():.2f} m, past the separator at "
-            f"{top:g} m; check the volume"
-        )
+def _crowded(subject: Subject) -> WorkError:
+    return WorkError(f"others keep writing to {subject.data_dir / SLUDGE_FILE}; nothing was recorded")

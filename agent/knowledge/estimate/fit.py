@@ -1,118 +1,167 @@
-"""From the heights that count to a calibration, and to whether `model_mismatch` should stand.
+"""Hands the records that count to the estimator in `models.amount`, and takes its result. It loads scipy."""
 
-The rows of a file check each other in the robust fit. A height that comes alone has only the model to check
-it, so the newest few are judged one by one against what was known before each. One that raises the estimate
-is taken at once. One that lies below the band, or would end a bed alarm, waits until the next agrees.
-"""
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
 
-import math
-from dataclasses import replace
+from agent.core.knowledge import Knowledge, KnownLoss
+from agent.knowledge.estimate import effluent
+from agent.knowledge.estimate.result import PUBLISHED, Learnt, Sample
+from agent.knowledge.estimate.stored import rescaled
+from agent.knowledge.records.counting import Counted
+from agent.knowledge.records.journal import DAY, Fit, Point, Result, now
+from agent.knowledge.records.settings import fit_basis_of
+from agent.knowledge.records.taps import LEAST_HEIGHT, mass_of
+from agent.units import format_number
+from models.amount import Change, Check, Estimate, Gas, Height, Loss, Record
+from models.amount.estimator import estimate
+from models.amount.losses import QUIET
+from models.arrays import floats
+from models.calibration import Report
 
-from agent.core.predictor import Knowledge
-from agent.knowledge.estimate.result import PUBLISHED, Learnt, expected
-from agent.knowledge.records.counting import Standing
-from agent.knowledge.records.heights import Sample, samples_of
-from agent.knowledge.records.journal import OBSERVED
-from models.bed import Bed
-from models.calibration import calibration_report
-
-STRIKES = 3
-"""How many heights in a row must leave the band, and how many of the newest are judged one by one."""
-ROWS_THAT_CHECK_EACH_OTHER = 3
-REPEAT = 600_000
-"""The same number again within this many milliseconds is a repeated entry and no second measurement."""
+LONGEST_LOSS = 30 * DAY
+"""`sludge_loss` ends this long after the last height, if no later one has shown that the fall has ended."""
 
 
-def learn(standing: Standing, limit: float) -> Learnt:
-    """`limit` is the height at which the first bed alarm trips."""
-    bed, samples = standing.bed(), samples_of(standing)
-    alone: list[Sample] = []
-    for sample in reversed(samples[-STRIKES:]):
-        if len(sample.entry.points) >= ROWS_THAT_CHECK_EACH_OTHER:
-            break
-        alone.insert(0, sample)
+def learn(counted: Counted, limits: Sequence[float]) -> Learnt:
+    """`limits` are the heights at which the bed alarms trip."""
+    reactor, points = counted.reactor, [point for _, point in counted.heights]
+    keep_curve = reactor.model in PUBLISHED and not any(e.kind in ("file", "refit") for e in counted.live)
+    heights, rest = [_height(counted, point) for point in points], list(_other_records(counted))
+    found = _estimate(counted, [*heights, *rest], limits, keep_curve)
+    checks = [check for check in found.checks if check]
+    if keep_curve and _leaves_it_as_published(points, checks, limits):
+        found, checks = _estimate(counted, rest, limits, keep_curve), []
 
-    asked = any(entry.kind in ("file", "refit") for entry in standing.live)
-    if bed.model in PUBLISHED and not asked:
-        earlier = learnt = _fitted(bed, [])
-    else:
-        earlier = _fitted(bed, samples[: len(samples) - len(alone)])
-        learnt = _one_by_one(earlier, alone, limit)
-
-    if earlier.used and set(earlier.used) <= set(learnt.outliers):
-        earlier = _fitted(bed, [])  # a band that rested on a slip alone was no fair expectation
-    since = max((entry.id for entry in standing.live if entry.kind in ("file", "refit")), default=0)
-    observed = [sample for sample in alone if sample.entry.kind in OBSERVED and sample.entry.id > since]
-    dated = sorted((sample for sample in samples if sample.point.dated), key=lambda s: s.point.time)
-    mismatch = (
-        _keep_leaving(earlier.known, observed)
-        or _keep_leaving(learnt.known, dated[-STRIKES:])
-        or _unseen_alarm(learnt.known, dated[-1:], limit)
+    course, bed = found.course, replace(reactor.bed(), calibration=found.calibration)
+    scales = course.at([point.time / 1000 for point in points]).scale.tolist()
+    samples = [
+        Sample(entry, point, scale) for (entry, point), scale in zip(counted.heights, scales, strict=True)
+    ]
+    readings = [reading for _, reading in counted.effluent]
+    known = Knowledge(
+        bed=bed,
+        measured_at=None if course.measured_at is None else round(course.measured_at * 1000),
+        mismatch=_out_of_the_tank(samples, reactor.liquid_level) or found.mismatch,
+        course=course,
+        unconfirmed=found.unconfirmed,
+        losses=tuple(_known_loss(loss, points, bed.area) for loss in found.losses if not loss.sensor_only),
+        effluent=tuple(sample for _, sample in effluent.judged(readings, course, bed.area)),
     )
-    return replace(learnt, known=replace(learnt.known, mismatch=mismatch), samples=samples)
+    return _learnt(known, samples, dict(zip(samples, checks, strict=False)), found)
 
 
-def _fitted(bed: Bed, used: list[Sample]) -> Learnt:
-    if not used:
-        return Learnt(Knowledge(bed), [], [], [], None)
-    points = [sample.point for sample in used]
-    newest = max(point.time for point in points)
-    report = calibration_report(
-        bed,
-        [point.u_l for point in points],
-        [point.u_g for point in points],
-        [point.temperature for point in points],
-        [point.height for point in points],
-        settled_scale=[sample.settled_scale for sample in used],
-        error=[point.error for point in points],
-        age=[(newest - point.time) / 1000 for point in points],
+def fit_of(counted: Counted, learnt: Learnt, user: str, cause: str) -> Fit:
+    """What is stored of it."""
+    known = learnt.known
+    assert known.course
+    verdicts = [learnt.checks[s].verdict if s in learnt.checks else "checked" for s in learnt.samples]
+    return Fit(
+        time=now(),
+        user=user,
+        cause=cause,
+        basis=fit_basis_of(counted.reactor),
+        calibration=known.bed.calibration,
+        measured_at=known.measured_at,
+        mismatch=known.mismatch,
+        result=Result(
+            course=known.course,
+            unconfirmed=known.unconfirmed,
+            losses=known.losses,
+            effluent=known.effluent,
+            days_until=max((day.end for day in counted.days), default=0),
+        ),
+        details={
+            "verdicts": verdicts,
+            "losses": [asdict(loss) | {"stands": bool(loss.stands)} for loss in learnt.losses],
+        },
     )
-    outliers = report.calibration.outliers
-    measured_at = max((point.time for i, point in enumerate(points) if i not in outliers), default=newest)
-    return Learnt(Knowledge(replace(bed, calibration=report.calibration), measured_at), [], used, [], report)
 
 
-def _one_by_one(learnt: Learnt, samples: list[Sample], limit: float) -> Learnt:
-    waiting: Sample | None = None
-    for sample in samples:
-        (expects,) = expected(learnt.known, [sample])
-        if waiting and _confirms(learnt.known, waiting, sample):
-            learnt, waiting = _fitted(learnt.known.bed, [*learnt.used, waiting, sample]), None
-        elif expects.side(sample.point) == "below" or expects.height >= limit > sample.point.height:
-            waiting = sample
-        else:
-            learnt, waiting = _fitted(learnt.known.bed, [*learnt.used, sample]), None
-    return replace(learnt, held=[sample for sample in samples if sample not in learnt.used])
+def _height(counted: Counted, point: Point, *, sensor: bool = False) -> Height:
+    return Height(
+        time=point.time / 1000,
+        height=min(point.height, counted.reactor.liquid_level),
+        u_l=point.u_l,
+        u_g=point.u_g,
+        temperature=point.temperature,
+        error=point.error,
+        bound=point.bound,
+        sensor=sensor,
+        batch=None if point.dated else point.time,
+        mass=mass_of(counted.reactor, point),
+    )
 
 
-def _confirms(known: Knowledge, first: Sample, second: Sample) -> bool:
-    """Whether a second measurement falls short of the estimate by about as much as the first."""
-    a, b = first.point, second.point
-    if a.height == b.height and first.entry is not second.entry and abs(a.time - b.time) < REPEAT:
+def _other_records(counted: Counted) -> Iterator[Record]:
+    yield from (_height(counted, point, sensor=True) for point in counted.levels)
+    yield from (Change(change.time / 1000, change.volume) for _, change in counted.changes)
+    for day in counted.days:
+        if day.gas is not None:
+            yield from (Gas(start / 1000, day.gas) for start in range(day.start, day.end, DAY))
+
+
+def _estimate(counted: Counted, records: list[Record], limits: Sequence[float], keep_curve: bool) -> Estimate:
+    """The estimator begins with the configured sludge. But an edited value is that of the day of the edit.
+
+    So the records are run from the value they began with, and again from as much more or less as brings that
+    day's sludge to the new one. Measured heights are believed either way, at their own flows.
+    """
+    bed, edited_at = counted.reactor.bed(), counted.edited_at
+    if edited_at is None or not any(isinstance(r, Height) and r.time <= edited_at / 1000 for r in records):
+        return estimate(bed, records, limits, keep_curve)
+
+    def run(start: float) -> Estimate:
+        start = min(max(start, LEAST_HEIGHT * bed.settled_height), bed.separator_height)
+        return estimate(replace(bed, settled_height=start), records, limits, keep_curve)
+
+    course = run(counted.first_configured).course
+    found = run(course.frame.settled_height * bed.settled_height / course.at(edited_at / 1000).settled.item())
+    share, fit = found.course.frame.settled_height / bed.settled_height, found.calibration
+    if fit is None:
+        return replace(found, course=rescaled(found.course, 1 / share))
+    return replace(found, calibration=replace(fit, settled_factor=fit.settled_factor * share))
+
+
+def _leaves_it_as_published(points: list[Point], checks: list[Check], limits: Sequence[float]) -> bool:
+    """One height within the band of a published model only checks it."""
+    if len(points) != 1:
         return False
-    for_a, for_b = expected(known, [first, second])
-    short_a, short_b = math.log(for_a.height / a.height), math.log(for_b.height / b.height)
-    tolerance = max(min(short_a, short_b), math.hypot(a.error / a.height, b.error / b.height))
-    return short_b > 0 and abs(short_a - short_b) <= tolerance
+    point, check = points[0], checks[0]
+    return not (check.side or point.taps or any(point.height >= limit > check.expected for limit in limits))
 
 
-def _keep_leaving(known: Knowledge, samples: list[Sample]) -> str | None:
-    if len(samples) < STRIKES:
-        return None
-    sides = {e.side(sample.point) for e, sample in zip(expected(known, samples), samples, strict=True)}
-    if None in sides:
-        return None
-    side = sides.pop() if len(sides) == 1 else "outside"
-    return f"the last {STRIKES} measured heights lie {side} the band that was expected for them"
+def _learnt(known: Knowledge, samples: list[Sample], checks: dict[Sample, Check], found: Estimate) -> Learnt:
+    used = [sample for sample, check in checks.items() if check.verdict in ("counts", "slip")]
+    used.sort(key=lambda sample: (sample.point.time, 0 if sample.point.dated else sample.point.u_l))
+    held = [sample for sample, check in checks.items() if check.verdict == "waits"]
+    fitted, held_out = ([getattr(checks[sample], name) for sample in used] for name in ("fitted", "held_out"))
+    fit = found.calibration
+    report = Report(fit, floats(fitted), floats(held_out), found.held_out_errors) if fit else None
+    return Learnt(known, samples, used, held, report, checks, found.losses)
 
 
-def _unseen_alarm(known: Knowledge, newest: list[Sample], limit: float) -> str | None:
-    """A bed that was measured past the alarm's limit must not wait for three strikes."""
-    for sample in newest:
-        point, (expects,) = sample.point, expected(known, [sample])
-        if point.height >= limit > expects.height and point.height - point.error > expects.height:
+def _out_of_the_tank(samples: list[Sample], level: float) -> str | None:
+    """Such a height was possible under the config that it was recorded under."""
+    for sample in samples:
+        if sample.point.height > level:
             return (
-                f"the last measured height, {point.height:.2f} m, is past the alarm limit of {limit:.2f} m, "
-                f"but the model gives {expects.height:.2f} m at those flows"
+                f"{sample.place} puts the bed at {sample.point.height:g} m, above the liquid level of "
+                f"{level:g} m: correct the config, or undo that entry"
             )
     return None
+
+
+def _known_loss(loss: Loss, points: list[Point], area: float) -> KnownLoss:
+    told, times = round(loss.told * 1000), sorted(point.time for point in points)
+    quiet = round(1000 * (max(loss.told, loss.end) + QUIET))
+    ended = next((time for time in times if time >= quiet), times[-1])
+    until = times[-1] + LONGEST_LOSS if loss.stands else min(ended, quiet + LONGEST_LOSS)
+    days = max(1, round((loss.end - loss.start) * 1000 / DAY))
+    amounts = [f"{format_number(float(f'{loss.settled * area:.2g}'))} m3"] * (loss.settled > 0)
+    amounts += [f"{loss.mass / 1000:.2g} t of solids"] if loss.mass else []
+    much = f" ({', '.join(amounts)})" if amounts else ""
+    why = (
+        f"{'tap profiles' if loss.by == 'solids' else 'measured heights'} show that about {loss.share:.0%} "
+        f"of the sludge{much} went within {days} day{'s' * (days > 1)}, which no withdrawal explains"
+    )
+    return KnownLoss(why, told, until)

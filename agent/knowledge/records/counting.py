@@ -1,112 +1,107 @@
-"""Which entries of a journal count under the present config, and the bed that follows from them."""
+"""Which records count: those that are not undone or set aside, each once, under the present config."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
+from itertools import chain
+from typing import TypeVar
 
 from agent.config.reactor import Reactor
-from agent.core.predictor import Knowledge
-from agent.knowledge.records.journal import CHANGES, MEASURING, Entry, Journal
-from agent.knowledge.records.settings import Basis, basis_of, differences, same
-from models.bed import Bed
+from agent.knowledge.records.journal import CHANGES, DAY, Change, Day, Effluent, Entry, Point
+from agent.knowledge.records.settings import basis_of, same
+from agent.knowledge.records.taps import read_again
 
-LEAST_SETTLED = 0.01
-"""The share of the configured settled height below which the recorded withdrawals cannot be true."""
+Record = Point | Change | Effluent
+R = TypeVar("R", Point, Change, Effluent)
 
-_REMEDY = (
-    "`bedwatch calibrate --refit` keeps the records under the new config, and "
-    "`bedwatch calibrate --reset` starts afresh"
-)
+MOST_POINTS = 1000
+"""A fit takes this many of the newest heights."""
 
 
-class Standing:
-    def __init__(self, reactor: Reactor, entries: Sequence[Entry]) -> None:
-        self.reactor, self.basis = reactor, basis_of(reactor)
+class Counted:
+    """One reactor's records, as a fit takes them."""
+
+    def __init__(self, reactor: Reactor, entries: Sequence[Entry], days: Sequence[Day] = ()) -> None:
+        self.reactor, self.basis, self.entries, self.days = reactor, basis_of(reactor), entries, days
         active = [entry for entry in entries if entry.undone_at is None]
         start = max((i + 1 for i, entry in enumerate(active) if entry.kind == "reset"), default=0)
         self.live = active[start:]
         """The entries since the last reset that are not undone."""
 
-        self._series, self._measured_under = _newest_series(self.live)
-        current = not differences(self._measured_under or self.basis, self.basis)
-        self.measuring = self._series if current else []
-        """The entries whose heights count."""
+        heights = _each_once((entry, self._points_in(entry)) for entry in self.live)
+        newest = set(sorted(range(len(heights)), key=lambda i: heights[i][1].time)[-MOST_POINTS:])
+        self.heights = [
+            (entry, self._in_this_tank(point, entry.basis["diameter"]))
+            for i, (entry, point) in enumerate(heights)
+            if i in newest
+        ]
+        """Like `changes` and `effluent`: each with its entry, in the order of recording."""
+        self.effluent = _each_once((entry, entry.effluent) for entry in self.live)
+        read = [day for day in days if day.level and not (start and day.level.time < active[start - 1].time)]
+        self.levels = [self._in_this_tank(day.level, day.diameter) for day in read if day.level]
 
-        self.applied = _changes_on_top_of(reactor.settled_bed_height, self.live)
-        self.absorbed = [e for e in self.live if e.kind in CHANGES and e not in self.applied]
-        """Sludge changes that a later edit of `settled_bed_height` is taken to include."""
+        # An edited settled_bed_height is the settled height at the last record under the value before.
+        configured = reactor.settled_bed_height
+        earlier = [e for e in self.live if not same(e.basis["settled_bed_height"], configured)]
+        times = [max(entry.time, entry.recorded_at) for entry in earlier]
+        times += [day.end for day in read if not same(day.settled_bed_height, configured)]
+        self.edited_at = max(times, default=None)
+        """None if settled_bed_height has had its value since the records began."""
+        values = [(entry.recorded_at, entry.basis["settled_bed_height"]) for entry in self.live[:1]]
+        values += [(day.end, day.settled_bed_height) for day in read[:1]]
+        self.first_configured: float = min(values, default=(0, configured))[1]
+        """The settled_bed_height that the records began with."""
 
-    def settled_at(self, time: float = float("inf")) -> float:
-        """The settled height at a time, by default the present."""
-        volume = sum(entry.volume for entry in self.applied if entry.time <= time)
-        volume -= sum(entry.volume for entry in self.absorbed if entry.time > time)
-        return self.reactor.settled_bed_height + volume / self.reactor.cross_section
+        measured = [point.time for point in (*(point for _, point in self.heights), *self.levels)]
+        first, last = min(measured, default=float("inf")), earlier[-1].id if earlier else 0
+        changes = _each_once((entry, changes_in(entry)) for entry in self.live)
+        self.changes = [(e, change) for e, change in changes if e.id > last or change.time >= first]
+        """Without those that an edited settled_bed_height includes, and that no measurement came before."""
 
-    def is_empty_at(self, time: float = float("inf")) -> bool:
-        return self.settled_at(time) < LEAST_SETTLED * self.reactor.settled_bed_height
+    @property
+    def records(self) -> list[tuple[Entry, Record]]:
+        return [*self.heights, *self.changes, *self.effluent]
 
-    def bed(self) -> Bed:
-        """With the present amount of sludge, before any calibration."""
-        bed = self.reactor.bed()
-        if self.is_empty_at():
-            return bed
-        return replace(bed, settled_height=min(self.settled_at(), bed.separator_height))
+    def _points_in(self, entry: Entry) -> Sequence[Point]:
+        return [read_again(self.reactor, p) for p in entry.points] if entry.kind == "taps" else entry.points
 
-    def changed_since(self, fitted_under: Basis) -> list[str]:
-        """What in the config has changed under the measurements."""
-        if not self._series or not self._measured_under:
-            return []
-        return differences(self._measured_under, self.basis) or differences(fitted_under, self.basis)
-
-    def problem(self, fitted_under: Basis) -> str | None:
-        """Why records are not in use although nobody has set them aside, as a clause."""
-        clauses = []
-        if changed := self.changed_since(fitted_under):
-            clauses.append(f"the config has changed ({', '.join(changed)}), so the calibration is not used")
-        before = self.live[-1].basis["settled_bed_height"] if self.live else None
-        edited = before and not same(before, self.reactor.settled_bed_height)
-        if before and edited and _changes_on_top_of(before, self.live):
-            clauses.append(
-                f"settled_bed_height was edited from {before:g} m to {self.reactor.settled_bed_height:g} m, "
-                "so the sludge recorded as added or withdrawn is not applied on top of it"
-            )
-        if self.is_empty_at():
-            return (
-                "the recorded withdrawals exceed the sludge in a tank of this size, so they are not applied; "
-                "`bedwatch calibrate --reset` starts afresh"
-            )
-        return f"{'; '.join(clauses)}. {_REMEDY}" if clauses else None
+    def _in_this_tank(self, point: Point, diameter: float) -> Point:
+        narrowing = (diameter / self.reactor.width) ** 2
+        return replace(
+            point,
+            u_l=point.u_l * (narrowing if point.u_l_from_flow else 1),
+            u_g=point.u_g * (narrowing if point.u_g_from_flow else 1),
+        )
 
 
-def _newest_series(entries: Sequence[Entry]) -> tuple[list[Entry], Basis | None]:
-    """The last run of measurements under one config, and that config. A refit takes in all before it."""
-    series: list[Entry] = []
-    basis = None
-    for position, entry in enumerate(entries):
-        if entry.kind == "refit":
-            series, basis = [e for e in entries[:position] if e.kind in MEASURING], entry.basis
-        elif entry.kind in MEASURING:
-            series = [] if basis and differences(basis, entry.basis) else series
-            series.append(entry)
-            basis = entry.basis
-    return series, basis
+def changes_in(entry: Entry) -> tuple[Change, ...]:
+    return (Change(time=entry.time, volume=entry.volume),) if entry.kind in CHANGES else entry.changes
 
 
-def _changes_on_top_of(settled_height: float, entries: Sequence[Entry]) -> list[Entry]:
-    """The sludge changes recorded since the config's settled height has had this value."""
-    changes = []
-    for entry in reversed(entries):
-        if not same(entry.basis["settled_bed_height"], settled_height):
-            break
-        if entry.kind in CHANGES:
-            changes.append(entry)
-    return changes[::-1]
+def records_in(entry: Entry) -> tuple[Record, ...]:
+    return (*entry.points, *changes_in(entry), *entry.effluent)
 
 
-def knowledge_of(reactor: Reactor, journal: Journal) -> Knowledge:
-    fit = journal.fit
-    if fit is None:
-        return Knowledge(reactor.bed())
-    standing = Standing(reactor, journal.entries)
-    if problem := standing.problem(fit.basis):
-        return Knowledge(standing.bed(), None, problem)
-    return Knowledge(replace(standing.bed(), calibration=fit.calibration), fit.measured_at, fit.mismatch)
+def identity(point: Record) -> tuple[Hashable, ...]:
+    """Equal for a row that is read twice, also in other units. It begins with the time, if there is one."""
+    if isinstance(point, Change):
+        return point.time, "change", f"{point.volume:.6g}"
+    if isinstance(point, Effluent):
+        return point.time, point.method, f"{point.value:.6g}"
+    values = (point.height,) if point.dated else (point.height, point.u_l, point.u_g)
+    numbers = (f"{value:.6g}" for value in chain(values, *point.taps))
+    return point.time if point.dated else None, point.bound, *numbers
+
+
+def _each_once(entries: Iterable[tuple[Entry, Sequence[R]]]) -> list[tuple[Entry, R]]:
+    """Of a record that two entries hold, the later counts. A volume that was typed twice was meant twice."""
+    found: dict[Hashable, tuple[Entry, R]] = {}
+    typed: Counter[Hashable] = Counter()
+    for entry, records in entries:
+        repeats = typed if entry.kind in CHANGES else Counter()
+        for record in records:
+            repeats[identity(record)] += 1
+            key = identity(record), repeats[identity(record)]
+            first = found.get(key, (entry, record))[1].time  # a row without a date gets no younger
+            found[key] = entry, replace(record, time=first) if record.time - first > DAY else record
+    return list(found.values())

@@ -1,104 +1,137 @@
-"""`sludge.db`. No row is ever deleted.
-
-Unlike the history it uses a rollback journal and no write-ahead log: a commit then changes the file itself,
-and a reader leaves nothing beside it and needs no right to write.
-"""
+"""The journals in `sludge.db`. No entry is ever deleted."""
 
 import json
 import math
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import asdict
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
-from agent.errors import WorkError
-from agent.knowledge.records.journal import Entry, Fit, Journal, Kind, Point
-from agent.store.format import check_header, is_damage, open_for_reading
-from models.fitted import Calibration
-
-SLUDGE_FILE = "sludge.db"
-SLUDGE_MIGRATIONS = (
-    """
-    CREATE TABLE entries (
-        id INTEGER PRIMARY KEY, reactor TEXT NOT NULL, kind TEXT NOT NULL, time INTEGER NOT NULL,
-        recorded_at INTEGER NOT NULL, user TEXT NOT NULL, comment TEXT NOT NULL, source TEXT NOT NULL,
-        basis TEXT NOT NULL, volume REAL NOT NULL, undone_at INTEGER, undone_by TEXT);
-    CREATE TABLE points (
-        entry INTEGER NOT NULL REFERENCES entries, time INTEGER NOT NULL, dated INTEGER NOT NULL,
-        line INTEGER, height REAL NOT NULL, error REAL NOT NULL, u_l REAL NOT NULL, u_g REAL NOT NULL,
-        temperature REAL NOT NULL, u_l_from_flow INTEGER NOT NULL, u_g_from_flow INTEGER NOT NULL);
-    CREATE TABLE fits (
-        id INTEGER PRIMARY KEY, reactor TEXT NOT NULL, time INTEGER NOT NULL, user TEXT NOT NULL,
-        cause TEXT NOT NULL, basis TEXT NOT NULL, calibration TEXT, measured_at INTEGER, mismatch TEXT);
-    CREATE INDEX fits_by_reactor ON fits (reactor, id)
-    """,
+from agent.knowledge.records.format import reading, writing
+from agent.knowledge.records.journal import (
+    Change,
+    Day,
+    Effluent,
+    Entry,
+    Fit,
+    Journal,
+    Kind,
+    Point,
+    taps_of,
+    taps_text,
 )
-PATIENCE = 20.0
-"""Seconds that a writer waits for another."""
+from models.taps import Bound
+
+_LEVEL = ("time", "height", "error", "u_l", "u_g", "temperature")
+_BODIES = ("basis", "calibration", "result", "details")
+_FIT = "id, time, user, cause, basis, calibration, measured_at, mismatch, result"
 
 
-@contextmanager
-def _blaming(path: Path, verb: str) -> Iterator[None]:
-    try:
-        yield
-    except (sqlite3.Error, OSError, ValueError, TypeError, KeyError) as error:
-        damaged = is_damage(error) or not isinstance(error, sqlite3.Error | OSError)
-        remedy = "; restore it from a backup, or move it away to start afresh" if damaged else ""
-        raise WorkError(f"cannot {verb} {path} ({getattr(error, 'strerror', '') or error}){remedy}") from None
+class Head(NamedTuple):
+    """A journal at a glance."""
+
+    version: tuple[int, int]
+    """Changes with every write to it."""
+    automatic: bool
+    """The last write was bedwatch's own."""
+    in_use: bool
+    """It has an entry that is not undone, or a sensor's reading, and the reactor has not been retired."""
 
 
-def read(data_dir: Path, *, points: bool = False) -> dict[str, Journal]:
-    """The journal of each reactor that has one. Any other gets an empty one from `[]`."""
-    path = data_dir / SLUDGE_FILE
-    with _blaming(path, "read"):
-        if not path.exists():
-            return defaultdict(Journal)
-        check_header(path, SLUDGE_MIGRATIONS)
-        if path.with_name(f"{SLUDGE_FILE}-journal").exists():
-            _roll_back(path)
-        with closing(open_for_reading(path, SLUDGE_MIGRATIONS)) as db:
-            db.row_factory = sqlite3.Row
-            db.execute("BEGIN")
-            return _journals(db, points) if _version(db) else defaultdict(Journal)
+def heads(data_dir: Path) -> dict[str, Head]:
+    query = """
+        SELECT reactor, id, time, user = '', reactor NOT IN (SELECT reactor FROM retired) AND (
+            EXISTS (SELECT 1 FROM entries WHERE reactor = fits.reactor AND undone_at IS NULL)
+            OR EXISTS (SELECT 1 FROM days WHERE reactor = fits.reactor AND height IS NOT NULL))
+        FROM fits WHERE id IN (SELECT max(id) FROM fits GROUP BY reactor)
+    """
+    with reading(data_dir) as db:
+        found = {
+            name: Head((id, time), bool(own), bool(used)) for name, id, time, own, used in db.execute(query)
+        }
+        if lost := {name for (name,) in db.execute("SELECT DISTINCT reactor FROM entries")} - found.keys():
+            raise ValueError(f"the fits of {min(lost)} are missing")
+        return found
 
 
-def _roll_back(path: Path) -> None:
-    """After a power cut in the middle of a commit. A read-only connection cannot do it."""
-    with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True)) as db:
-        _version(db)
+def orphans(heads: Mapping[str, Head], reactors: Container[str]) -> list[str]:
+    """The names that have records, and that the config lacks."""
+    return [name for name, head in heads.items() if head.in_use and name not in reactors]
 
 
-def _version(db: sqlite3.Connection) -> int:
-    return int(db.execute("PRAGMA user_version").fetchone()[0])
+def read(data_dir: Path, *, points: bool = False, only: Iterable[str] | None = None) -> dict[str, Journal]:
+    """The journal of each reactor that has one. Any other gets an empty one from `[]`.
+
+    Without `points` it holds the bare entries, and of the fit what the core needs.
+    """
+    with reading(data_dir) as db:
+        (next_id,) = db.execute("SELECT coalesce(max(id), 0) + 1 FROM entries").fetchone()
+        names = [name for (name,) in db.execute("SELECT reactor FROM entries UNION SELECT reactor FROM fits")]
+        wanted = set(names if only is None else only)
+        db.row_factory = sqlite3.Row
+        found = {name: _journal(db, name, next_id, points) for name in names if name in wanted}
+    return defaultdict(lambda: Journal(next_id=next_id), found)
 
 
 def _rows(db: sqlite3.Connection, query: str, *args: object) -> Iterator[Any]:
     return map(dict, db.execute(query, args))
 
 
-def _journals(db: sqlite3.Connection, with_points: bool) -> dict[str, Journal]:
-    points: dict[int, list[Point]] = defaultdict(list)
-    for row in _rows(db, "SELECT * FROM points ORDER BY rowid") if with_points else ():
-        flags = {key: bool(row[key]) for key in ("dated", "u_l_from_flow", "u_g_from_flow")}
-        points[row.pop("entry")].append(Point(**row | flags))
-    entries: dict[str, list[Entry]] = defaultdict(list)
-    next_id = 1
-    for row in _rows(db, "SELECT * FROM entries ORDER BY id"):
-        reactor, next_id = row.pop("reactor"), row["id"] + 1
+def _journal(db: sqlite3.Connection, name: str, next_id: int, whole: bool) -> Journal:
+    parts: dict[int, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+    for table, make in (("points", _point), ("changes", _change), ("effluent", _effluent)) if whole else ():
+        query = f"SELECT * FROM {table} WHERE entry IN (SELECT id FROM entries WHERE reactor = ?)"
+        for row in _rows(db, f"{query} ORDER BY rowid", name):
+            entry = row.pop("entry")
+            parts[entry][table].append(make(row))
+    entries = []
+    for row in _rows(db, "SELECT * FROM entries WHERE reactor = ? ORDER BY id", name):
+        del row["reactor"]
         if row["kind"] not in get_args(Kind) or not math.isfinite(row["volume"] + row["time"]):
             raise ValueError(f"entry {row['id']} is damaged")
-        entries[reactor].append(Entry(**row | {"basis": _basis(row), "points": tuple(points[row["id"]])}))
-    fits = {}
-    newest = "SELECT * FROM fits WHERE id IN (SELECT max(id) FROM fits GROUP BY reactor)"
-    for row in _rows(db, newest):
-        reactor, stored = row.pop("reactor"), row["calibration"]
-        calibration = None if stored is None else Calibration.from_dict(json.loads(stored))
-        fits[reactor] = Fit(**row | {"basis": _basis(row), "calibration": calibration})
-    found = {name: Journal(tuple(own), fits[name], next_id) for name, own in entries.items()}
-    return defaultdict(lambda: Journal(next_id=next_id), found)
+        own = {table: tuple(items) for table, items in parts[row["id"]].items()}
+        entries.append(Entry(**row | own | {"basis": _basis(row)}))
+    days = _rows(db, "SELECT * FROM days WHERE reactor = ? ORDER BY start", name) if whole else ()
+    return Journal(tuple(entries), _fit(db, name, whole), next_id, tuple(map(_day, days)))
+
+
+def _check(row: dict[str, Any], *numbers: str, sound: bool = True) -> None:
+    if not (sound and math.isfinite(sum(row[key] for key in numbers))):
+        raise ValueError("a stored record is damaged")
+
+
+def _point(row: Any) -> Point:
+    _check(row, *_LEVEL, sound=row["height"] > 0 and row["bound"] in (None, *get_args(Bound)))
+    flags = {key: bool(row[key]) for key in ("dated", "u_l_from_flow", "u_g_from_flow")}
+    return Point(**row | flags | {"taps": taps_of(str(row["taps"]))})
+
+
+def _change(row: Any) -> Change:
+    _check(row, "time", "volume")
+    return Change(**row)
+
+
+def _effluent(row: Any) -> Effluent:
+    _check(row, "time", "value", sound=row["method"] in ("cone", "solids"))
+    return Effluent(**row)
+
+
+def _day(row: Any) -> Day:
+    _check(row, "start", "end", "settled_bed_height", sound=row["diameter"] > 0 and (row["gas"] or 0) >= 0)
+    del row["reactor"]
+    level = {key: row.pop(key) for key in _LEVEL}
+    rest = {"dated": True, "u_l_from_flow": True, "u_g_from_flow": True, "bound": None, "taps": ""}
+    return Day(**row, level=None if level["height"] is None else _point(level | rest))
+
+
+def _fit(db: sqlite3.Connection, name: str, whole: bool) -> Fit:
+    query = f"SELECT {_FIT}{', details' * whole} FROM fits WHERE reactor = ? ORDER BY id DESC LIMIT 1"
+    row = next(_rows(db, query, name), None)
+    if row is None:
+        raise ValueError(f"the fits of {name} are missing")
+    bodies = {key: json.loads(row[key]) for key in _BODIES if row.get(key) is not None}
+    return Fit.from_dict(row | bodies | {"basis": _basis(row)})
 
 
 def _basis(row: dict[str, Any]) -> dict[str, Any]:
@@ -108,55 +141,86 @@ def _basis(row: dict[str, Any]) -> dict[str, Any]:
     return basis
 
 
-def write(data_dir: Path, reactor: str, read_as: Journal, entry: Entry, fit: Fit) -> bool:
-    """Add an entry, or mark a stored one as undone or not, together with the fit that follows.
+def write(
+    data_dir: Path,
+    reactor: str,
+    read_as: Journal,
+    entry: Entry | None,
+    fit: Fit,
+    *,
+    days: Sequence[Day] | None = None,
+    taking: tuple[str, Journal] | None = None,
+) -> bool:
+    """Store a fit together with the change that it follows from.
 
-    False, with nothing written, if somebody else has written since `read_as` was read.
+    `entry` is added, or marked as undone or not. `days` take the place of the stored ones. `taking` is
+    another name, and its journal as it was read, whose entries become this reactor's.
+    False, with nothing written, if somebody else has written since the journals were read.
     """
-    path = data_dir / SLUDGE_FILE
-    with _blaming(path, "write"):
-        data_dir.mkdir(parents=True, exist_ok=True)
-        with closing(sqlite3.connect(path, timeout=PATIENCE, isolation_level=None)) as db:
-            db.execute("PRAGMA synchronous = EXTRA")
-            db.execute("BEGIN IMMEDIATE")
-            if _version(db) > len(SLUDGE_MIGRATIONS):
+    with writing(data_dir) as db:
+        for name, journal in [(reactor, read_as), *([taking] if taking else [])]:
+            (newest,) = db.execute("SELECT max(id) FROM fits WHERE reactor = ?", (name,)).fetchone()
+            if newest != (journal.fit.id if journal.fit else None):
                 return False
-            _migrate(db)
-            heads = db.execute(
-                "SELECT (SELECT max(id) FROM fits WHERE reactor = ?), coalesce(max(id), 0) + 1 FROM entries",
-                (reactor,),
-            ).fetchone()
-            if heads != (read_as.fit.id if read_as.fit else None, read_as.next_id):
+            db.execute("DELETE FROM retired WHERE reactor = ?", (name,))
+        if entry and entry.id == read_as.next_id:
+            if db.execute("SELECT 1 FROM entries WHERE id >= ?", (entry.id,)).fetchone():
                 return False
-            if entry.id == read_as.next_id:
-                _add_entry(db, reactor, entry)
-            else:
-                change = "UPDATE entries SET undone_at = ?, undone_by = ? WHERE id = ?"
-                db.execute(change, (entry.undone_at, entry.undone_by, entry.id))
-            calibration = json.dumps(fit.calibration.to_dict()) if fit.calibration else None
-            stored = {"id": None, "basis": json.dumps(fit.basis), "calibration": calibration}
-            _insert(db, "fits", vars(fit) | stored | {"reactor": reactor})
-            db.execute("COMMIT")
+            _add_entry(db, reactor, entry)
+        elif entry:
+            change = "UPDATE entries SET undone_at = ?, undone_by = ? WHERE id = ?"
+            db.execute(change, (entry.undone_at, entry.undone_by, entry.id))
+        if taking:
+            for table in ("entries", "fits"):
+                db.execute(f"UPDATE {table} SET reactor = ? WHERE reactor = ?", (reactor, taking[0]))
+            db.execute("DELETE FROM days WHERE reactor = ?", (taking[0],))
+        if days is not None:
+            _replace_days(db, reactor, set(read_as.days), set(days))
+        _add_fit(db, reactor, fit)
+        db.execute("COMMIT")
     return True
 
 
-def _migrate(db: sqlite3.Connection) -> None:
-    """Inside the caller's transaction, which `executescript` would end."""
-    version = _version(db)
-    for number, script in enumerate(SLUDGE_MIGRATIONS[version:], version + 1):
-        for statement in (*script.split(";"), f"PRAGMA user_version = {number}"):
-            db.execute(statement)
+def retire(data_dir: Path, reactor: str, time: int, user: str) -> None:
+    """Note that a reactor is gone. Its records stay, and count again if its name comes back."""
+    with writing(data_dir) as db:
+        db.execute("REPLACE INTO retired VALUES (?, ?, ?)", (reactor, time, user))
+        db.execute("COMMIT")
 
 
 def _add_entry(db: sqlite3.Connection, reactor: str, entry: Entry) -> None:
     row: dict[str, Any] = vars(entry) | {"reactor": reactor, "basis": json.dumps(entry.basis)}
-    points = row.pop("points")
+    parts = {table: row.pop(table) for table in ("points", "changes", "effluent")}
     _insert(db, "entries", row)
-    for point in points:
-        _insert(db, "points", asdict(point) | {"entry": entry.id})
+    for table, items in parts.items():
+        for item in items:
+            taps = {"taps": taps_text(item.taps)} if table == "points" else {}
+            _insert(db, table, vars(item) | taps | {"entry": entry.id})
 
 
-def _insert(db: sqlite3.Connection, table: str, row: dict[str, Any]) -> None:
-    db.execute(
-        f"INSERT INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})", [*row.values()]
+def _replace_days(db: sqlite3.Connection, reactor: str, old: set[Day], new: set[Day]) -> None:
+    db.executemany(
+        "DELETE FROM days WHERE reactor = ? AND start = ?", [(reactor, d.start) for d in old - new]
     )
+    for day in new - old:
+        row: dict[str, Any] = vars(day) | {"reactor": reactor}
+        level = row.pop("level")
+        _insert(db, "days", row | {key: getattr(level, key) for key in _LEVEL if level})
+
+
+def _add_fit(db: sqlite3.Connection, reactor: str, fit: Fit) -> None:
+    """Of the earlier fits there stays who changed what and when."""
+    row = fit.to_dict() | {"id": None, "reactor": reactor}
+    row |= {key: json.dumps(row[key], allow_nan=False) for key in _BODIES if row[key] is not None}
+    earlier = (reactor, _insert(db, "fits", row))
+    db.execute("DELETE FROM fits WHERE reactor = ? AND id < ? AND user = ''", earlier)
+    db.execute(
+        "UPDATE fits SET result = NULL, details = NULL WHERE reactor = ? AND id < ? AND result IS NOT NULL",
+        earlier,
+    )
+
+
+def _insert(db: sqlite3.Connection, table: str, row: dict[str, Any]) -> int | None:
+    columns = ", ".join(f'"{key}"' for key in row)
+    query = f"INSERT INTO {table} ({columns}) VALUES ({', '.join('?' * len(row))})"
+    return db.execute(query, [*row.values()]).lastrowid

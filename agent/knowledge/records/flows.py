@@ -12,14 +12,12 @@ from agent.config.signal import Signal
 from agent.core.signals import MAX_UPFLOW
 from agent.errors import UsageError
 from agent.knowledge.records.bed_lag import recent_mean, steady_flows
-from agent.knowledge.records.history import Recorded, recorded_before
+from agent.knowledge.records.history import Recorded, outflow_before, recorded_before
 from agent.knowledge.records.journal import Point
 from agent.knowledge.records.reactor import Subject
+from agent.knowledge.records.taps import LEAST_HEIGHT
 from models.bed import Bed
 from models.calibration.measurements import DEFAULT_ERROR
-
-LEAST_HEIGHT = 0.02
-"""Of the settled height. Less is a wrong unit."""
 
 
 class UnknownFlow(UsageError):
@@ -114,6 +112,16 @@ def complete(
         u_g_from_flow=given.u_g is None,
     )
     return point, notes
+
+
+def outflow(subject: Subject, time: int, feed: float | None, *, dated: bool = True) -> float | None:
+    """The flow that left the reactor, which is its feed: as given, or else from the history or the config."""
+    if feed is not None:
+        _plausible(feed / subject.reactor.cross_section)
+        return feed
+    recorded = outflow_before(subject, time) if dated else None
+    fixed = [constant(signal) for signal in signals_of(subject.reactor, "feed")]
+    return sum(filter(None, fixed)) if recorded is None and fixed and None not in fixed else recorded
 
 
 def _check_height(reactor: Reactor, height: float, error: float | None) -> None:

@@ -1,11 +1,14 @@
-"""A reactor's flows and temperature before a moment, from the agent's history."""
+"""A reactor's flows, temperature and level as they were, from the agent's history."""
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agent import units
-from agent.core.state import COLUMN, FIELDS
+from agent.core.state import COLUMN, FIELDS, SignalInfo
 from agent.errors import WorkError
 from agent.knowledge.records.reactor import Subject
 from agent.store.format import HISTORY_FILE
@@ -39,47 +42,96 @@ class Recorded(NamedTuple):
         return Recorded(*rows[:, breaks[-1] + 1 if breaks.size else 0 :])
 
 
+@contextmanager
+def opened(subject: Subject) -> Iterator[History | None]:
+    """None if the agent has never run."""
+    if not (subject.data_dir / HISTORY_FILE).exists():
+        yield None
+        return
+    try:
+        with History(subject.data_dir) as history:
+            yield history
+    except READ_ERRORS as error:
+        raise WorkError(f"cannot read the history in {subject.data_dir}: {error}") from None
+
+
+def _runs_before(subject: Subject, time: int) -> list[Extremes]:
+    """Minutes, and then ticks."""
+    with opened(subject) as history:
+        if history is None:
+            return []
+        minutes = history.minutes(subject.name, time - WINDOW, time + 1)
+        thinned_to = max((int(run.times.max()) + MINUTE for run in minutes), default=time - WINDOW)
+        ticks = history.detail(subject.name, min(time - DETAIL, thinned_to), time + 1)
+    until = min((int(run.times.min()) for run in ticks), default=time + 1)
+    earlier = ((run, run.times < until) for run in minutes)
+    return [Extremes(run.layout, run.times[of], run.low[of], run.high[of]) for run, of in earlier] + ticks
+
+
 def recorded_before(subject: Subject, time: int) -> Recorded:
-    minutes: list[Extremes] = []
-    runs: list[Extremes] = []
-    if (subject.data_dir / HISTORY_FILE).exists():
-        try:
-            with History(subject.data_dir) as history:
-                minutes = history.minutes(subject.name, time - WINDOW, time + 1)
-                thinned_to = max((int(run.times.max()) + MINUTE for run in minutes), default=time - WINDOW)
-                runs = history.detail(subject.name, min(time - DETAIL, thinned_to), time + 1)
-        except READ_ERRORS as error:
-            raise WorkError(f"cannot read the history in {subject.data_dir}: {error}") from None
-    until = min((int(run.times.min()) for run in runs), default=time + 1)
-    coarse = [table[:, table[0] < until] for table in (_table(subject, run) for run in minutes)]
-    rows = np.hstack([np.empty((len(Recorded._fields), 0)), *coarse, *(_table(subject, r) for r in runs)])
-    return Recorded(*rows[:, rows[0].argsort(kind="stable")])
+    return recorded_in(subject, _runs_before(subject, time))
+
+
+def recorded_in(subject: Subject, runs: Sequence[Extremes]) -> Recorded:
+    rows = np.hstack([np.empty((len(Recorded._fields), 0)), *(_table(subject, run) for run in runs)])
+    return Recorded(*rows[:, _order(runs)])
+
+
+def levels_in(subject: Subject, runs: Sequence[Extremes]) -> Array:
+    """The highest level sensor's reading, for each time of `recorded_in`."""
+    levels = (np.fmax.reduce(_values(subject, run, "length", "bed_level"), initial=np.nan) for run in runs)
+    return floats(np.hstack([np.empty(0), *levels])[_order(runs)])
+
+
+def outflow_before(subject: Subject, time: int) -> float | None:
+    """The flow that left the reactor in the last minutes before a moment."""
+    flows = [
+        _liquid_flow(subject, run, "feed")[run.times > time - DETAIL]
+        for run in _runs_before(subject, time)
+        if _values(subject, run, "flow", "feed").size
+    ]
+    known = [flow for flow in np.hstack([np.empty(0), *flows]).tolist() if flow >= 0]
+    return sum(known) / len(known) if known else None
+
+
+def _order(runs: Sequence[Extremes]) -> NDArray[np.intp]:
+    return np.hstack([np.empty(0), *(run.times for run in runs)]).argsort(kind="stable")
+
+
+def _signals(subject: Subject, run: Extremes) -> list[SignalInfo]:
+    return [run.layout.signals[i] for i in run.layout.signals_of[subject.name]]
+
+
+def _values(subject: Subject, run: Extremes, kind: units.Kind, *roles: str) -> Array:
+    """One row a signal of these roles. Of a minute's extremes, the middle stands for the minute."""
+    middle: Any = (run.low.astype(float) + run.high) / 2
+    found = [
+        floats(units.parse_unit(signal.unit, kind).to_si(middle[:, i]))
+        for i, signal in enumerate(_signals(subject, run), len(FIELDS))
+        if signal.role in roles
+    ]
+    return np.array(found).reshape(len(found), len(run.times))
+
+
+def _liquid_flow(subject: Subject, run: Extremes, *roles: str) -> Array:
+    return floats(_values(subject, run, "flow", *roles).sum(axis=0))
 
 
 def _table(subject: Subject, run: Extremes) -> Array:
-    """The fields of Recorded. Of a minute's extremes, the middle stands for the minute."""
+    """The fields of Recorded."""
     low, high = run.low.astype(float), run.high.astype(float)
     middle = (low + high) / 2
-    signals = [run.layout.signals[i] for i in run.layout.signals_of[subject.name]]
-
-    def values(kind: units.Kind, *roles: str) -> Array:
-        found = [
-            floats(units.parse_unit(signal.unit, kind).to_si(middle[:, len(FIELDS) + i]))
-            for i, signal in enumerate(signals)
-            if signal.role in roles
-        ]
-        return np.array(found).reshape(len(found), len(middle))
 
     # The meters' own values stay right when the tank's size is corrected; the stored velocities do not.
-    flows, stored = values("flow", "feed", "recycle"), middle[:, COLUMN["u_l_m_h"]] / units.HOUR
-    u_l = np.where(np.isnan(stored), np.nan, flows.sum(axis=0) / subject.reactor.cross_section)
+    flow, stored = _liquid_flow(subject, run, "feed", "recycle"), middle[:, COLUMN["u_l_m_h"]] / units.HOUR
+    u_l = np.where(np.isnan(stored), np.nan, flow / subject.reactor.cross_section)
     running = (stored > 0) & (u_l > 0)
     narrowing = float(np.median(u_l[running] / stored[running])) if running.any() else 1.0
     u_g = middle[:, COLUMN["u_g_m_h"]] / units.HOUR * narrowing
-    if not any(signal.role == "biogas" for signal in signals):
+    if not any(signal.role == "biogas" for signal in _signals(subject, run)):
         u_g[:] = np.nan
 
-    kelvins = values("temperature", "temperature")
+    kelvins = _values(subject, run, "temperature", "temperature")
     live = (~np.isnan(kelvins)).sum(axis=0)
     temperature = np.nansum(kelvins, axis=0) / np.where(live, live, np.nan)
     swing = (high - low)[:, COLUMN["u_l_m_h"]] / 2 / units.HOUR

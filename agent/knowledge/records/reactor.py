@@ -18,15 +18,15 @@ class Subject:
     timezone: str
     limit: float
     """The height at which the first bed alarm trips."""
+    limits: tuple[float, ...] = ()
+    """The heights of all bed alarms."""
 
     @classmethod
     def of(cls, config: Config, name: str | None) -> Self:
         name = config.choose_reactor(name)
-        reactor = config.reactors[name]
-        alarms = (config.alarm(alarm, name) for alarm in ("bed_high", "bed_high_high"))
-        top = reactor.separator_height
-        limit = min((alarm.limit.metres(top) for alarm in alarms if alarm.enabled), default=top)
-        return cls(name, reactor, config.agent.data_dir, config.agent.timezone, limit)
+        judge, agent = config.judge(name), config.agent
+        limits = tuple(judge.bed_limits.values())
+        return cls(name, config.reactors[name], agent.data_dir, agent.timezone, judge.first_height, limits)
 
     def local(self, time: int) -> datetime:
         return datetime.fromtimestamp(time / 1000, ZoneInfo(self.timezone))

@@ -8,7 +8,7 @@ from agent.config.reactor import Reactor
 from agent.units import HOUR
 
 Basis = Mapping[str, Any]
-"""By config key, in SI. The separator, the liquid level and the washout data do not bear on a fit."""
+"""By config key, in SI. The washout data do not bear on a fit."""
 
 _SHOWN = {
     "diameter": (1, "m"),
@@ -41,6 +41,15 @@ def basis_of(reactor: Reactor) -> Basis:
     if reactor.model in ("vesilind", "power_law"):
         values |= {f"sludge.{reactor.model}.{key}": value for key, value in getattr(sludge, reactor.model)}
     return {key: value for key, value in values.items() if value is not None}
+
+
+def fit_basis_of(reactor: Reactor) -> Basis:
+    """An estimate also ends at the top of the tank."""
+    return {
+        **basis_of(reactor),
+        "separator_height": reactor.separator_height,
+        "liquid_height": reactor.liquid_level,
+    }
 
 
 def same(old: Any, new: Any) -> bool:

@@ -1,5 +1,5 @@
-"""Forwards to `agent.knowledge.records.counting`."""
+"""Forwards to `_standing`, which the other adapters share, so that there is one class `Standing`."""
 
-from agent.knowledge.records.counting import LEAST_SETTLED, Standing, knowledge_of
+from agent.knowledge.released._standing import LEAST_SETTLED, Standing, knowledge_of
 
 __all__ = ["LEAST_SETTLED", "Standing", "knowledge_of"]

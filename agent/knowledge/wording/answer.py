@@ -3,18 +3,26 @@
 import math
 from typing import Any
 
-from agent.core.predictor import Knowledge
+from agent.core.knowledge import Knowledge
 from agent.core.state import iso, rounded
-from agent.knowledge.estimate.result import PUBLISHED, Expected, Outcome, expected
-from agent.knowledge.records.heights import Sample
-from agent.knowledge.records.journal import Entry, Point
+from agent.knowledge.estimate import effluent
+from agent.knowledge.estimate.outlook import usual_peak
+from agent.knowledge.estimate.result import Expected, Outcome, Sample, expected
+from agent.knowledge.estimate.stored import amount_at
+from agent.knowledge.records.counting import identity
+from agent.knowledge.records.journal import DAY, Entry, Point, now
 from agent.knowledge.records.reactor import Subject
+from agent.knowledge.records.settings import same
+from agent.knowledge.records.taps import mass_of
+from agent.knowledge.wording.outlook import outlook_object, outlook_words, tonnes, two_digits
 from agent.knowledge.wording.status import count
 from agent.units import HOUR, ZERO_CELSIUS
 from models.fleet import Fleet
 
 LATER_ALARM = 1.02
 """An alarm that trips at this many times the former flow, or more, is worth a warning."""
+OTHER_MASS = 0.25
+"""A tap profile whose mass is further than this from the estimate is pointed out."""
 
 
 def sentence(clause: str) -> str:
@@ -25,12 +33,24 @@ def sentence(clause: str) -> str:
 
 def describe(entry: Entry) -> str:
     if entry.kind == "file":
-        return f"{count(len(entry.points), 'height')} from {entry.source}"
+        counts = {
+            "height": sum(not point.taps for point in entry.points),
+            "tap profile": sum(bool(point.taps) for point in entry.points),
+            "withdrawal": sum(change.volume < 0 for change in entry.changes),
+            "addition": sum(change.volume > 0 for change in entry.changes),
+            "effluent sample": len(entry.effluent),
+        }
+        return f"{', '.join(count(n, noun) for noun, n in counts.items() if n)} from {entry.source}"
     if entry.points:
         point = entry.points[0]
-        taps = f" ± {point.error:.2g}" if entry.kind == "taps" else ""
+        bound = f"{point.bound.replace('_', ' ')} " if point.bound else ""
+        taps = f" ± {point.error:.2g}" if entry.kind == "taps" and not bound else ""
         gas = f" and u_g {point.u_g * HOUR:.3g} m/h" if point.u_g else " without gas"
-        return f"a bed height of {point.height:.4g}{taps} m at u_l {point.u_l * HOUR:.3g} m/h{gas}"
+        return f"a bed height of {bound}{point.height:.4g}{taps} m at u_l {point.u_l * HOUR:.3g} m/h{gas}"
+    if entry.effluent:
+        reading = entry.effluent[0]
+        what = "mL/L in the Imhoff cone" if reading.method == "cone" else "mg/L of solids in the effluent"
+        return f"{reading.value * 1000:g} {what}"
     if entry.volume:
         return f"{abs(entry.volume):.4g} m3 of sludge {entry.kind}"
     return "a refit under the config" if entry.kind == "refit" else "a fresh start from the config"
@@ -42,6 +62,10 @@ def point_object(point: Point) -> dict[str, Any]:
         "line": point.line,
         "bed_height_m": rounded(point.height),
         "error_m": rounded(point.error),
+        "bound": point.bound,
+        "taps": [
+            {"height_m": rounded(height), "solids_g_l": rounded(solids)} for height, solids in point.taps
+        ],
         "u_l_m_h": rounded(point.u_l * HOUR),
         "u_g_m_h": rounded(point.u_g * HOUR),
         "temperature_c": rounded(point.temperature - ZERO_CELSIUS),
@@ -57,95 +81,142 @@ def _band_object(expects: Expected) -> dict[str, float | None]:
     return dict(zip(keys, map(rounded, expects), strict=True))
 
 
+def outlook_of(subject: Subject, outcome: Outcome) -> tuple[dict[str, Any], list[str]]:
+    """What the estimate means today, after the change: as fields, and as sentences."""
+    time = now()
+    fields = outlook_object(subject, outcome.after, usual_peak(subject, outcome.standing, time), time)
+    return fields | {"settled_bed_height_m": fields["settled_height_m"]}, outlook_words(subject, fields, time)
+
+
 def observation(subject: Subject, entry: Entry, outcome: Outcome, notes: list[str]) -> dict[str, Any]:
     """The `summary` holds every sentence, so that a form which shows only that hides no warning."""
+    outlook, meaning = outlook_of(subject, outcome)
     result: dict[str, Any] = {
         "reactor": subject.name,
         "entry": outcome.entry.id if outcome.entry and outcome.saved else None,
         "kind": entry.kind,
         "time": iso(entry.time),
         "saved": outcome.saved,
-        "settled_bed_height_m": rounded(outcome.after.bed.settled_height),
+        **outlook,
         "mismatch": outcome.after.mismatch,
     }
     if outcome.entry is None:
         return result | {"summary": f"{subject.name}: {describe(entry)} is recorded for that time already."}
     done = f"recorded entry {outcome.entry.id}," if outcome.saved else "would record"
-    sentences = [f"{subject.name}: {done} {describe(entry)}."]
-    for sample in outcome.learnt.samples:
-        if sample.entry.id == outcome.entry.id:
-            fields, words = _measurement(subject, outcome, sample)
-            result |= fields
-            sentences += words
-    sentences += [*map(sentence, notes), *consequences(subject, outcome)]
-    return result | {"summary": " ".join(sentences)}
+    own = [sample for sample in outcome.learnt.samples if sample.entry.id == outcome.entry.id]
+    fields, words = _measurement(subject, outcome, own[0]) if own else ({}, [])
+    if entry.effluent:
+        fields, words = _effluent(subject, outcome, entry)
+        meaning = []
+    sentences = [f"{subject.name}: {done} {describe(entry)}.", *words, *map(sentence, notes)]
+    return result | fields | {"summary": " ".join([*sentences, *consequences(subject, outcome), *meaning])}
 
 
 def _measurement(subject: Subject, outcome: Outcome, sample: Sample) -> tuple[dict[str, Any], list[str]]:
-    point, learnt = sample.point, outcome.learnt
+    point, check = sample.point, outcome.learnt.checks.get(sample)
     (before,), (after,) = (expected(known, [sample]) for known in (outcome.before, outcome.after))
-    side = before.side(point)
+    verdict, side = check.verdict if check else "checked", before.side(point)
     words = [f"It {f'lies {side}' if side else 'agrees with'} the model's band of {_band(before)}."]
-    if sample in learnt.held:
-        why = "so low a height" if side else "a height that would end a bed alarm"
+    if verdict == "waits":
+        ends = any(before.height >= limit > point.height for limit in subject.limits or (subject.limit,))
+        why = "a height that would end a bed alarm" if ends and not side else "so low a height"
         words.append(
             f"It is not used yet: {why} counts only once the next measurement agrees. Measure again."
         )
-    elif sample not in learnt.used and subject.reactor.model in PUBLISHED:
-        words.append(f"The model {subject.reactor.model} stays as published until `bedwatch calibrate`.")
+    elif verdict == "repeat":
+        words.append(
+            "The same number within ten minutes is no second measurement. Measure again if in doubt."
+        )
+    elif verdict == "slip":
+        words.append("The next measurement does not bear it out, so it is left out: check the number.")
+    elif verdict == "checked":
+        words.append(f"The model {subject.reactor.model} stays as published: one such height only checks it.")
     else:
         words.append(
             f"The estimate at these flows goes from {before.height:.2f} to {after.height:.2f} m "
             f"({_band(after)})."
         )
-        if sample in learnt.outliers:
-            words.append("It counts as an outlier, with little weight: check the number.")
-        if before.height >= subject.limit > after.height:
+        if before.height >= subject.limit > after.height * outcome.after.unconfirmed:
             words.append(f"That is below the alarm limit of {subject.limit:.2f} m, and ends the bed alarm.")
-    if point.height >= subject.limit:
+        elif before.height >= subject.limit > after.height:
+            words.append("A bed alarm that stands ends only once a second measurement agrees.")
+    if point.height >= subject.limit and point.bound != "at_most":
         words.append(f"The measured bed is past the alarm limit of {subject.limit:.2f} m.")
+    if mass := mass_of(subject.reactor, point):
+        change = mass / amount_at(outcome.before, point.time).mass.item() - 1
+        other = f", {abs(change):.0%} {'more' if change > 0 else 'less'} than expected"
+        least = "at least " * bool(point.bound)
+        words.append(f"The taps show {least}{tonnes(mass)} of solids{other * (abs(change) > OTHER_MASS)}.")
     fields = point_object(point) | {
-        "used": sample in learnt.used,
+        "mass_kg": mass and rounded(mass),
+        "used": verdict == "counts",
+        "verdict": verdict,
         "before": _band_object(before),
         "after": _band_object(after),
     }
     return fields, words
 
 
+def _effluent(subject: Subject, outcome: Outcome, entry: Entry) -> tuple[dict[str, Any], list[str]]:
+    assert outcome.after.course
+    readings, own = [reading for _, reading in outcome.standing.effluent], identity(entry.effluent[0])
+    found = effluent.judged(readings, outcome.after.course, subject.reactor.cross_section)
+    reading, sample = next(pair for pair in found if identity(pair[0]) == own)
+    days = {r.time // DAY for r in readings if r.method == reading.method and r.time < reading.time}
+    excess = max(sample.solids - sample.usual, 0.0)
+    loss = None if reading.flow is None else excess * reading.flow * DAY / 1000
+    words = [f"That is about {two_digits(sample.solids * 1000)} mg/L of solids."] * (reading.method == "cone")
+    if len(days) >= effluent.LEAST_DAYS:
+        words.append(f"The usual level is {two_digits(sample.usual * 1000)} mg/L.")
+    else:
+        words.append(
+            f"Until there are samples of {effluent.LEAST_DAYS} days, the usual level is taken as "
+            f"{two_digits(sample.usual * 1000)} mg/L."
+        )
+    if not excess:
+        words.append("No more than usual is leaving.")
+    elif loss is None:
+        words.append("The loss is unknown without the feed flow.")
+    else:
+        words.append(f"About {tonnes(loss)} a day more than usual is leaving.")
+    fields = {
+        "effluent_solids_mg_l": rounded(sample.solids * 1000),
+        "usual_solids_mg_l": rounded(sample.usual * 1000),
+        "solids_loss_kg_d": loss and rounded(loss),
+    }
+    return fields, words
+
+
 def alarm_flow(subject: Subject, known: Knowledge) -> float:
-    """The liquid flow in m3/h at which the first bed alarm trips without gas."""
-    reactor = subject.reactor
-    result = Fleet([known.bed]).evaluate(0, 0.0, 0.0, reactor.liquid.temperature, height_limit=subject.limit)
-    u_l = float(result.safe_u_l[0])
+    """The liquid flow in m3/h at which the first bed alarm trips today without gas."""
+    reactor, scale = subject.reactor, amount_at(known, now()).alarm_scale
+    fleet, kelvin = Fleet([known.bed]), reactor.liquid.temperature
+    u_l = fleet.evaluate(0, 0.0, 0.0, kelvin, settled_scale=scale, height_limit=subject.limit).safe_u_l.item()
     return 0.0 if math.isnan(u_l) else u_l * reactor.cross_section * HOUR
 
 
 def consequences(subject: Subject, outcome: Outcome) -> list[str]:
     """What else has changed that the user may not expect."""
-    before, after, standing, words = outcome.before, outcome.after, outcome.standing, []
-    if outcome.entry is None:
-        return [f"model_mismatch stands: {after.mismatch}."] if after.mismatch else []
-    was, settled = before.bed.settled_height, after.bed.settled_height
-    if abs(settled - was) > 1e-6:
-        words.append(f"The settled height goes from {was:.2f} to {settled:.2f} m.")
-    if standing.absorbed and outcome.was.live and _edited(outcome.was.live[-1], subject):
-        changes = count(len(standing.absorbed), "sludge change")
-        words.append(f"The edited settled_bed_height is taken to include the {changes} recorded before.")
-    aside = [e for e in standing.live if e.points and e not in standing.measuring]
-    if aside and standing.measuring and not outcome.was.measuring:
-        words.append(
-            f"The config has changed, so the {count(sum(len(e.points) for e in aside), 'earlier height')} "
-            "no longer count; `bedwatch calibrate --refit` takes them in again."
-        )
-    old, new = (alarm_flow(subject, known) for known in (before, after))
-    if new > LATER_ALARM * old:
-        words.append(
-            f"The bed alarm now trips later: without gas at {new:.4g} m3/h instead of {old:.4g} m3/h."
-        )
-    if after.mismatch:
-        words.append(f"model_mismatch stands: {after.mismatch}.")
-    return words
+    before, after, words = outcome.before, outcome.after, []
+    if outcome.entry:
+        was, settled = (amount_at(known, now()).settled.item() for known in (before, after))
+        if abs(settled - was) >= 0.005 and outcome.was.changes != outcome.standing.changes:
+            words.append(f"The settled height goes from {was:.2f} to {settled:.2f} m.")
+        last = outcome.was.live[-1:]
+        if last and not same(last[0].basis["settled_bed_height"], subject.reactor.settled_bed_height):
+            words += edit_words(subject, outcome.standing.edited_at)
+        old, new = (alarm_flow(subject, known) for known in (before, after))
+        if new > LATER_ALARM * old:
+            words.append(
+                f"The bed alarm now trips later: without gas at {new:.4g} m3/h instead of {old:.4g} m3/h."
+            )
+    return words + [f"model_mismatch stands: {after.mismatch}."] * bool(after.mismatch)
 
 
-def _edited(last: Entry, subject: Subject) -> bool:
-    return not math.isclose(last.basis["settled_bed_height"], subject.reactor.settled_bed_height)
+def edit_words(subject: Subject, edited_at: int | None) -> list[str]:
+    if edited_at is None:
+        return []
+    return [
+        f"The edited settled_bed_height is taken as that of {subject.when(edited_at)}, with the sludge "
+        "changes before it included; measured heights still count."
+    ]

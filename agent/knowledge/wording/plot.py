@@ -1,13 +1,13 @@
 """A calibration as a picture."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from agent.core.predictor import Knowledge
-from agent.knowledge.estimate import changes
+from agent.core.knowledge import Knowledge
+from agent.knowledge.estimate.stored import amount_at
+from agent.knowledge.records.journal import now
 from agent.knowledge.records.reactor import Subject
 from agent.lab.figure import draw
 from agent.units import HOUR, ZERO_CELSIUS
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _MARKS = {
     "used": ("o", "black", "measured"),
     "checked": ("o", "black", "measured"),
+    "repeat": (".", "gray", "repeated entry"),
     "outlier": ("X", "tab:red", "outlier"),
     "waiting": ("s", "tab:orange", "waits for a second measurement"),
 }
@@ -49,11 +50,9 @@ def plot_calibration(path: Path, subject: Subject, known: Knowledge, points: lis
         u_g = float(np.median(column("u_g_m_h") or [0.0]))
         degrees = float(np.median(column("temperature_c") or [reactor.liquid.temperature - ZERO_CELSIUS]))
         u_l = np.linspace(0, 1.3 * max([*column("u_l_m_h"), 0.0]) or 10, 200)
-        age = known.age(changes.now())
-        plain, fitted = (
-            Fleet([each]).evaluate(0, u_l / HOUR, u_g / HOUR, degrees + ZERO_CELSIUS, age=age)
-            for each in (replace(bed, calibration=None), bed)
-        )
+        today, flows = amount_at(known, now()), (u_l / HOUR, u_g / HOUR, degrees + ZERO_CELSIUS)
+        plain = Fleet([reactor.bed()]).evaluate(0, *flows)
+        fitted = Fleet([bed]).evaluate(0, *flows, settled_scale=today.scale, drift=today.drift)
         axes.plot(u_l, plain.height, "--", color="gray", label="config alone")
         axes.fill_between(u_l, fitted.low, fitted.high, alpha=0.2, label="90% band")
         if bed.calibration:

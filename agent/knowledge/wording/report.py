@@ -1,21 +1,21 @@
 """A calibration and a journal as plain objects, for JSON and for the terminal."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from agent.core.predictor import Knowledge
+from agent.core.knowledge import Knowledge
 from agent.core.state import iso, rounded
-from agent.errors import UsageError
-from agent.knowledge.estimate.fit import learn
-from agent.knowledge.estimate.result import Learnt, Outcome, expected
-from agent.knowledge.records.counting import Standing, knowledge_of
-from agent.knowledge.records.heights import Sample
-from agent.knowledge.records.journal import CHANGES, Entry, Journal
+from agent.knowledge.estimate.result import Learnt, Outcome, Sample, expected
+from agent.knowledge.estimate.stored import knowledge_of
+from agent.knowledge.records.counting import Counted, changes_in
+from agent.knowledge.records.journal import CHANGES, Effluent, Entry, Journal
 from agent.knowledge.records.reactor import Subject
+from agent.knowledge.records.settings import differences
 from agent.knowledge.wording import answer
-from agent.knowledge.wording.status import fit_object, known_object
+from agent.knowledge.wording.status import STATUS, fit_object, known_object, verdicts_of
 from agent.units import HOUR
 from models.band import Z90
 from models.fitted import PARAMETERS, Calibration
@@ -26,13 +26,15 @@ DECISIVE = 0.05
 
 def calibration_object(subject: Subject, outcome: Outcome, notes: list[str]) -> dict[str, Any]:
     learnt, fit = outcome.learnt, outcome.after.bed.calibration
-    points = list(_points(learnt)) if learnt.samples else []
+    points = list(_points(subject, learnt)) if learnt.samples else []
+    outlook, meaning = answer.outlook_of(subject, outcome)
     result: dict[str, Any] = {
         "reactor": subject.name,
         "entry": outcome.entry.id if outcome.entry and outcome.saved else None,
         "saved": outcome.saved,
         "calibrated": fit is not None,
-        "settled_bed_height_m": rounded(outcome.after.bed.settled_height),
+        **outlook,
+        "outlook": " ".join(meaning),
     }
     if fit and learnt.report:
         result |= fit_object(fit) | {
@@ -48,7 +50,8 @@ def calibration_object(subject: Subject, outcome: Outcome, notes: list[str]) -> 
 
 
 def _mean_error(points: list[dict[str, Any]], key: str, *statuses: str) -> float | None:
-    misses = [abs(p[key] / p["bed_height_m"] - 1) for p in points if p["status"] in statuses and p[key]]
+    chosen = [p for p in points if p["status"] in statuses and p[key] and not p["bound"]]
+    misses = [abs(p[key] / p["bed_height_m"] - 1) for p in chosen]
     return rounded(100 * sum(misses) / len(misses)) if misses else None
 
 
@@ -71,33 +74,40 @@ def _parameters(fit: Calibration) -> Iterator[dict[str, Any]]:
         }
 
 
-def _points(learnt: Learnt) -> Iterator[dict[str, Any]]:
-    plain = expected(Knowledge(replace(learnt.known.bed, calibration=None)), learnt.samples)
-    fitted, outliers = expected(learnt.known, learnt.samples), learnt.outliers
-    held_out = dict(zip(learnt.used, learnt.report.held_out_height, strict=True)) if learnt.report else {}
-    for sample, before, after in zip(learnt.samples, plain, fitted, strict=True):
-        status = "outlier" if sample in outliers else "waiting" if sample in learnt.held else "used"
+def _points(subject: Subject, learnt: Learnt) -> Iterator[dict[str, Any]]:
+    plain = expected(
+        Knowledge(subject.reactor.bed()), [replace(s, settled_scale=1.0) for s in learnt.samples]
+    )
+    for sample, before, after in zip(
+        learnt.samples, plain, expected(learnt.known, learnt.samples), strict=True
+    ):
+        check = learnt.checks.get(sample)
         yield {
             "entry": sample.entry.id,
             **answer.point_object(sample.point),
             "uncalibrated_m": rounded(before.height),
             "fitted_m": rounded(after.height),
-            "held_out_m": rounded(held_out.get(sample, math.nan)),
-            "status": status if learnt.report or learnt.held else "checked",
+            "held_out_m": rounded(check.held_out if check else math.nan),
+            "status": "used"
+            if check and check.verdict == "counts"
+            else STATUS[check.verdict if check else "checked"],
         }
 
 
 def _decisive(learnt: Learnt) -> list[Sample]:
-    """A slip at the edge of a few heights bends the curve to itself, and so is no outlier."""
-    if not learnt.report:
-        return []
-    pulls = learnt.report.fitted_height / learnt.report.held_out_height
-    return [sample for sample, pull in zip(learnt.used, pulls, strict=True) if pull < 1 - DECISIVE]
+    """A slip at the edge of a few heights of one time bends the curve to itself, and so is no outlier."""
+    times = Counter(sample.point.time for sample in learnt.used)
+    return [
+        sample
+        for sample in learnt.used
+        if times[sample.point.time] > 1
+        and learnt.checks[sample].fitted < (1 - DECISIVE) * learnt.checks[sample].held_out
+    ]
 
 
 def _doubts(learnt: Learnt) -> Iterator[str]:
     for samples, words in (
-        (learnt.outliers, "Outliers, which have little weight; check them"),
+        (learnt.outliers, "Outliers, which the other heights do not bear out; check them"),
         (_decisive(learnt), "The fit is much lower for these heights alone, and no other checks them"),
         (learnt.held, "Not used until the next measurement agrees, as too low to take alone"),
     ):
@@ -107,9 +117,22 @@ def _doubts(learnt: Learnt) -> Iterator[str]:
 
 
 def journal_object(subject: Subject, journal: Journal) -> dict[str, Any]:
-    standing, known = Standing(subject.reactor, journal.entries), knowledge_of(subject.reactor, journal)
-    stale = bool(journal.fit and standing.problem(journal.fit.basis))
-    doubted = {} if stale else _doubted(subject, standing)
+    """Of a journal with all its records, and a fit under the present config."""
+    counted, known = Counted(subject.reactor, journal.entries), knowledge_of(subject.reactor, journal)
+    judged = zip(counted.heights, verdicts_of(counted, journal), strict=True)
+    statuses = {entry.id: STATUS[verdict] for (entry, _), verdict in judged if entry.kind != "file"}
+    live, applied = {entry.id for entry in counted.live}, {entry.id for entry, _ in counted.changes}
+    edited = bool(counted.live and differences(counted.live[-1].basis, counted.basis))
+
+    def status(entry: Entry) -> str:
+        if entry.undone_at:
+            return "undone"
+        if entry.kind != "reset" and entry.id not in live:
+            return "before a reset"
+        if entry.kind in CHANGES and entry.id not in applied and counted.edited_at:
+            return "before an edit of settled_bed_height"
+        return statuses.get(entry.id, "counts")
+
     entries = [
         {
             "entry": entry.id,
@@ -121,33 +144,21 @@ def journal_object(subject: Subject, journal: Journal) -> dict[str, Any]:
             "source": entry.source or None,
             "comment": entry.comment or None,
             "volume_m3": rounded(entry.volume) if entry.kind in CHANGES else None,
-            "status": doubted.get(entry.id) or _status(standing, entry, stale),
+            "status": status(entry),
             "undone_at": iso(entry.undone_at) if entry.undone_at else None,
             "undone_by": entry.undone_by,
             "measurements": [answer.point_object(point) for point in entry.points],
+            "changes": [
+                {"time": iso(change.time), "line": change.line, "volume_m3": rounded(change.volume)}
+                for change in changes_in(entry)
+            ],
+            "effluent": [effluent_object(reading) for reading in entry.effluent],
         }
         for entry in journal.entries
     ]
-    return {"reactor": subject.name, **known_object(known), "config_changed": stale, "entries": entries}
+    return {"reactor": subject.name, **known_object(known), "config_changed": edited, "entries": entries}
 
 
-def _doubted(subject: Subject, standing: Standing) -> dict[int, str]:
-    """Of the entries with one height."""
-    try:
-        learnt = learn(standing, subject.limit)
-    except UsageError:  # the list is how the user finds the entry at fault
-        return {}
-    found = dict.fromkeys(learnt.outliers, "outlier") | dict.fromkeys(learnt.held, "waiting")
-    return {sample.entry.id: word for sample, word in found.items() if len(sample.entry.points) == 1}
-
-
-def _status(standing: Standing, entry: Entry, stale: bool) -> str:
-    if entry.undone_at:
-        return "undone"
-    if entry.kind == "reset":
-        return "counts"
-    if entry not in standing.live:
-        return "before a reset"
-    if entry in standing.absorbed:
-        return "before an edit of settled_bed_height"
-    return "under another config" if entry.points and (stale or entry not in standing.measuring) else "counts"
+def effluent_object(reading: Effluent) -> dict[str, Any]:
+    key = "cone_ml_l" if reading.method == "cone" else "effluent_solids_mg_l"
+    return {"time": iso(reading.time), "line": reading.line, key: rounded(reading.value * 1000)}

@@ -1,15 +1,21 @@
 """What is in use for a reactor, for `check`, `predict` and `calibrate`. It loads none of the fitting."""
 
-from collections.abc import Mapping
+import shlex
 from typing import Any
 
 from agent.config.reactor import Reactor
 from agent.config.root import Config
-from agent.core.predictor import Knowledge
+from agent.core.knowledge import Knowledge
 from agent.core.state import iso, rounded
-from agent.knowledge.records.journal import Journal
+from agent.knowledge.estimate.stored import amount_at
+from agent.knowledge.records import file
+from agent.knowledge.records.counting import Counted
+from agent.knowledge.records.journal import Journal, now
 from agent.units import HOUR, ZERO_CELSIUS
 from models.fitted import Calibration
+
+STATUS = {"counts": "counts", "waits": "waiting", "slip": "outlier", "repeat": "repeat", "checked": "checked"}
+"""For each verdict on a height."""
 
 
 def count(number: int, noun: str) -> str:
@@ -43,28 +49,39 @@ def known_object(known: Knowledge) -> dict[str, Any]:
     return {
         "calibration": fit_object(fit) if fit else None,
         "measured_at": iso(known.measured_at) if known.measured_at else None,
-        "settled_bed_height_m": rounded(known.bed.settled_height),
+        "settled_bed_height_m": rounded(amount_at(known, now()).settled.item()),
         "mismatch": known.mismatch,
     }
 
 
+def calibrated(known: Knowledge) -> list[str]:
+    fit = known.bed.calibration
+    return [f"Calibrated on {count(fit.points, 'height')} at {fitted_range(fit)}."] if fit else []
+
+
 def in_use(reactor: Reactor, known: Knowledge) -> list[str]:
     """How the bed in use differs from the config's, as sentences."""
-    words, settled = [], known.bed.settled_height
-    if fit := known.bed.calibration:
-        words.append(f"Calibrated on {count(fit.points, 'height')} at {fitted_range(fit)}.")
-    if settled != reactor.settled_bed_height:
-        words.append(
-            f"With the sludge added and withdrawn, the settled height is {settled:.2f} m "
-            f"(config: {reactor.settled_bed_height:g} m)."
-        )
-    return words
+    settled, configured = amount_at(known, now()).settled.item(), reactor.settled_bed_height
+    words = f"By the records the settled height is {settled:.2f} m (config: {configured:g} m)."
+    return calibrated(known) + [words] * (abs(settled - configured) >= 0.005)
 
 
-def orphans(config: Config, journals: Mapping[str, Journal]) -> list[str]:
+def verdicts_of(counted: Counted, journal: Journal) -> list[str]:
+    """One for each of `counted.heights`. A fit of format 1 has none stored."""
+    stored = (journal.fit.details or {}).get("verdicts") if journal.fit else None
+    sound = isinstance(stored, list) and len(stored) == len(counted.heights) and all(map(STATUS.get, stored))
+    return list(stored) if sound and stored else ["counts"] * len(counted.heights)
+
+
+def orphan_warnings(config: Config) -> list[str]:
+    return list(map(orphan_warning, file.orphans(file.heads(config.agent.data_dir), config.reactors)))
+
+
+def orphan_warning(name: str) -> str:
     """A renamed reactor must not lose its calibration unnoticed."""
-    return [
-        f"There are records for a reactor {name!r}, which the config lacks. They count under that name only."
-        for name, journal in journals.items()
-        if name not in config.reactors and any(entry.undone_at is None for entry in journal.entries)
-    ]
+    word = shlex.quote(name)
+    return (
+        f"There are records for a reactor {name!r}, which the config lacks, so they are not used. If it was "
+        f"renamed, run `bedwatch calibrate --reactor NEW --renamed-from {word}`; if it is gone, "
+        f"`bedwatch calibrate --retire {word}`."
+    )

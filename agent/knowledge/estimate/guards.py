@@ -1,0 +1,71 @@
+"""Refuses volumes that cannot be true, or that may be slips. The estimate says how much sludge there was."""
+
+from agent.core.knowledge import Knowledge
+from agent.errors import UsageError
+from agent.knowledge.estimate.result import Outcome
+from agent.knowledge.estimate.stored import amount_at
+from agent.knowledge.records.counting import Counted, identity
+from agent.knowledge.records.journal import CHANGES, Change, Entry
+from agent.knowledge.records.reactor import Subject
+from agent.knowledge.records.taps import LEAST_HEIGHT
+
+LARGE_WITHDRAWAL = 0.25
+"""Of the settled bed. A slip of the decimal point here would lower every estimate."""
+REPEAT = 120_000
+"""The same volume again within this many milliseconds is taken for a form that was sent twice."""
+
+_JUST_BEFORE = 2
+
+
+def check_repeat(subject: Subject, counted: Counted, entry: Entry) -> None:
+    """A logbook may give only the day."""
+    for other, change in counted.changes if entry.kind in CHANGES else ():
+        same_day = (
+            other.kind == "file" and subject.local(change.time).date() == subject.local(entry.time).date()
+        )
+        if change.volume == entry.volume and (same_day or abs(change.time - entry.time) < REPEAT):
+            raise UsageError(f"entry {other.id} has the same volume at about the same time. {_force(entry)}")
+
+
+def check_amounts(subject: Subject, outcome: Outcome, *, force: bool) -> None:
+    """Only of a change to the volumes: a height is never refused for what it says of them."""
+    was, changes = [change for _, change in outcome.was.changes], outcome.standing.changes
+    earlier = set(map(identity, was))
+    if [change for _, change in changes] == was:
+        return
+    borne = {identity(change) for change in was if _impossible(subject, outcome.before, change)}
+    for entry, change in changes:
+        place = f"{entry.source}: line {change.line}: " if change.line else ""
+        if identity(change) not in borne and (why := _impossible(subject, outcome.after, change)):
+            raise UsageError(place + why)
+        held = (
+            amount_at(outcome.after, change.time - _JUST_BEFORE).settled.item()
+            * subject.reactor.cross_section
+        )
+        if not force and identity(change) not in earlier and -change.volume > LARGE_WITHDRAWAL * held:
+            raise UsageError(
+                f"{place}{-change.volume:g} m3 is {-change.volume / held:.0%} of the {held:.3g} m3 of "
+                f"settled sludge in {subject.name}, and would lower every estimate by as much. "
+                f"{_force(entry)}"
+            )
+
+
+def _impossible(subject: Subject, known: Knowledge, change: Change) -> str | None:
+    reactor, settled = subject.reactor, amount_at(known, change.time).settled.item()
+    if change.volume < 0 and settled <= LEAST_HEIGHT * reactor.settled_bed_height:
+        return (
+            f"by the estimate, that would leave {subject.name} with no sludge on "
+            f"{subject.when(change.time)}. Check the volume. If the bed had grown, record a measured height "
+            "first; if the reactor was emptied, `bedwatch calibrate --reset` starts afresh"
+        )
+    if change.volume > 0 and settled >= reactor.separator_height:
+        return (
+            f"that would put the settled bed at {settled:.2f} m, past the separator at "
+            f"{reactor.separator_height:g} m; check the volume"
+        )
+    return None
+
+
+def _force(entry: Entry) -> str:
+    command = "calibrate" if entry.kind == "file" else "observe"
+    return f"If it is right, record it with `bedwatch {command} --force`"

@@ -1,0 +1,100 @@
+"""What the estimate means for the operator: how much sludge there is, and what to do when."""
+
+import math
+from datetime import datetime
+from typing import Any
+
+from agent.core.knowledge import Knowledge
+from agent.core.state import iso, rounded
+from agent.knowledge.estimate.outlook import Peak, usual_peak, withdrawal
+from agent.knowledge.estimate.stored import amount_at
+from agent.knowledge.records import file
+from agent.knowledge.records.counting import Counted
+from agent.knowledge.records.journal import DAY, now
+from agent.knowledge.records.reactor import Subject
+from agent.units import HOUR, format_number
+
+_PEAKS = {
+    "history": "At the usual daily peak",
+    "measurement": "At the flows of the last height",
+    "given": "At these flows",
+}
+
+
+def today(subject: Subject, known: Knowledge, peak: Peak | None = None) -> tuple[dict[str, Any], list[str]]:
+    """As fields, and as sentences. By default at the usual peak."""
+    time = now()
+    if peak is None and known.course:
+        journal = file.read(subject.data_dir, points=True, only=[subject.name])[subject.name]
+        peak = usual_peak(subject, Counted(subject.reactor, journal.entries), time)
+    outlook = outlook_object(subject, known, peak, time)
+    return outlook, outlook_words(subject, outlook, time)
+
+
+def outlook_object(subject: Subject, known: Knowledge, peak: Peak | None, time: int) -> dict[str, Any]:
+    """What the records cannot tell is None."""
+    amount, due = amount_at(known, time), known.course and known.course.due
+    days, volume = withdrawal(subject, known, peak, time) if peak else (math.nan, math.nan)
+    return {
+        "settled_height_m": rounded(amount.settled.item()),
+        "settled_height_low_m": rounded(amount.low.item()),
+        "settled_height_high_m": rounded(amount.high.item()),
+        "sludge_mass_kg": rounded(amount.mass.item()),
+        "growth_m_d": rounded(amount.growth.item() * DAY / 1000),
+        "withdraw_in_d": rounded(days),
+        "withdraw_by": iso(time + round(days * DAY)) if days >= 0 else None,
+        "withdraw_m3": rounded(volume),
+        "peak": peak
+        and {"u_l_m_h": rounded(peak.u_l * HOUR), "u_g_m_h": rounded(peak.u_g * HOUR), "source": peak.source},
+        "measurement_due": iso(round(due * 1000)) if due else None,
+        "sludge_loss": known.loss(time),
+    }
+
+
+def outlook_words(subject: Subject, outlook: dict[str, Any], time: int) -> list[str]:
+    """`outlook_object` as sentences."""
+
+    def moment(key: str) -> int:
+        return round(datetime.fromisoformat(outlook[key]).timestamp() * 1000)
+
+    def date(key: str) -> str:
+        return f"{subject.local(moment(key)):%Y-%m-%d}"
+
+    settled, low, high = (outlook[f"settled_height{end}_m"] for end in ("", "_low", "_high"))
+    mass, growth, peak = outlook["sludge_mass_kg"], outlook["growth_m_d"], outlook["peak"]
+    words = [f"The settled height is {settled:.2f} m ({low:.2f} to {high:.2f})."]
+    words.append(
+        f"The bed holds {tonnes(mass)} of solids." if mass else "Its mass is unknown without a tap profile."
+    )
+    if growth is None:
+        words.append("Its growth is unknown until recent heights, weeks apart, show it.")
+    else:
+        words.append(f"It {'grows' if growth >= 0 else 'shrinks'} by {abs(growth):.2g} m a day.")
+    if outlook["withdraw_in_d"] is not None:
+        at = f"{_PEAKS[peak['source']]} (u_l {peak['u_l_m_h']:.3g} m/h)"
+        much = (
+            f"about {two_digits(outlook['withdraw_m3'])} m3 of settled sludge"
+            if outlook["withdraw_m3"]
+            else "sludge"
+        )
+        if (days := outlook["withdraw_in_d"]) > 0:
+            words.append(
+                f"{at} the bed alarm would trip in {days:.0f} d: withdraw {much} by {date('withdraw_by')}."
+            )
+        else:
+            when = "before running at them" if peak["source"] == "given" else "now"
+            words.append(f"{at} the bed is past the alarm limit: withdraw {much} {when}.")
+    if outlook["sludge_loss"]:
+        words.append(f"sludge_loss stands: {outlook['sludge_loss']}.")
+    if outlook["measurement_due"]:
+        when = "now" if moment("measurement_due") <= time else f"on {date('measurement_due')}"
+        words.append(f"The next measurement is due {when}.")
+    return words
+
+
+def two_digits(value: float) -> str:
+    return format_number(float(f"{value:.2g}"))
+
+
+def tonnes(mass: float) -> str:
+    return f"{two_digits(mass / 1000)} t" if mass >= 1000 else f"{two_digits(mass)} kg"

@@ -2,7 +2,8 @@
 
 import json
 import sqlite3
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,7 +12,15 @@ from typing import Any
 from agent.alarms.event import Event
 from agent.core.state import Layout, Tick
 from agent.store import codec
-from agent.store.format import HISTORY_FILE, HISTORY_MIGRATIONS, check_header, is_damage, open_for_writing
+from agent.store.format import (
+    HISTORY_FILE,
+    HISTORY_MIGRATIONS,
+    Damaged,
+    check_header,
+    error_code,
+    is_damage,
+    open_for_writing,
+)
 from agent.store.rows import Rows, append, put
 
 PRELOADED_EVENTS = 1000
@@ -46,11 +55,19 @@ class Batch:
     durable: bool
 
 
+def _kept(key: str, text: str) -> tuple[str, Any]:
+    """The store's own values are checked for their form, since in format 1 they have no checksum."""
+    value = codec.load_json(text)
+    if key == "ledger" and not (isinstance(value, dict) and value.keys() == {"cursor", "gaps"}):
+        raise Damaged
+    return key, value
+
+
 def _read(db: sqlite3.Connection) -> Contents:
     if db.execute("PRAGMA user_version").fetchone()[0] == 0:
         return Contents()
     rows, newest = Rows(db), "ORDER BY seq DESC LIMIT ?"
-    kept = dict(rows.decoded("kept", "", decode=lambda key, value: (key, codec.load_json(value))))
+    kept = dict(rows.decoded("kept", "", decode=_kept))
     _, tick = next(rows.decoded("ticks", newest, _TICKS_TRIED, decode=codec.Layouts(db).tick), (0, None))
     events = list(rows.decoded("events", newest, PRELOADED_EVENTS, decode=codec.numbered_event))
     first_tick, last_tick, last_event = (
@@ -79,7 +96,7 @@ class HistoryFile:
         try:
             return _read(self.connection())
         except sqlite3.Error as error:
-            if is_damage(error) or getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_READONLY:
+            if is_damage(error) or error_code(error) == sqlite3.SQLITE_READONLY:
                 raise
         self.close()
         if not self.path.exists():
@@ -98,13 +115,24 @@ class HistoryFile:
             self._db.execute("PRAGMA cache_size = -1000")
         return self._db
 
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """Closes the file after an error that may mean a lost table. Opening it again then finds out."""
+        try:
+            yield
+        except sqlite3.Error as error:
+            if error_code(error) == sqlite3.SQLITE_ERROR:
+                self.close()
+            raise
+
     def vanished(self) -> bool:
         """Whether the open file was deleted or replaced, so that writes would go nowhere."""
         return self._db is not None and not (self.path.exists() and self.path.stat().st_ino == self._inode)
 
     def write(self, batch: Batch) -> None:
         try:
-            self._write(batch)
+            with self.working():
+                self._write(batch)
         except BaseException:
             self.mark(self.up_to_date and not batch.events)
             raise

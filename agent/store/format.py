@@ -48,11 +48,16 @@ class Damaged(sqlite3.DatabaseError):
     """A stored row does not read back as it was written."""
 
 
+def error_code(error: BaseException) -> int:
+    """SQLite's primary result code, or 0."""
+    return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
+
+
 def is_damage(error: BaseException) -> bool:
-    """Whether the file is at fault, and not the disk, a lock or the rights."""
-    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-    broken = code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
-    return broken or isinstance(error, Damaged)
+    """Whether the file is at fault, and not the disk, a lock, the rights or the query."""
+    code = error_code(error)
+    bad_header = code == sqlite3.SQLITE_ERROR and str(error) == "unsupported file format"
+    return bad_header or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or isinstance(error, Damaged)
 
 
 def _refuse_newer(path: Path, found: int, known: int) -> None:
@@ -76,10 +81,33 @@ def open_for_reading(path: Path, migrations: Sequence[str]) -> sqlite3.Connectio
     db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, check_same_thread=False)
     try:
         _refuse_newer(path, db.execute("PRAGMA user_version").fetchone()[0], len(migrations))
+        try:
+            db.execute("SELECT 1 FROM sqlite_master").fetchall()
+        except UnicodeDecodeError:  # of SQLite's own message, which quotes the damage
+            raise Damaged("malformed database schema") from None
     except BaseException:
         db.close()
         raise
     return db
+
+
+def _check_tables(db: sqlite3.Connection, migrations: Sequence[str], version: int) -> None:
+    """A lost table fails a query with the same code as a mistake in the query, so it is looked for here."""
+
+    def columns(db: sqlite3.Connection) -> set[tuple[bytes, bytes]]:
+        query = (
+            "SELECT CAST(t.name AS BLOB), CAST(c.name AS BLOB) "
+            "FROM sqlite_master t, pragma_table_info(t.name) c WHERE t.type = 'table'"
+        )
+        return set(db.execute(query))
+
+    with closing(sqlite3.connect(":memory:")) as model:
+        model.executescript(";".join(migrations[:version]))
+        expected = columns(model)
+        model.executescript(";".join(migrations[version:]))
+        ours = {table for table, _ in expected | columns(model)}
+    if wrong := {table for table, _ in expected ^ columns(db)} & ours:
+        raise Damaged(f"the table {min(wrong).decode()} is not as format {version} has it")
 
 
 def open_for_writing(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
@@ -90,6 +118,7 @@ def open_for_writing(path: Path, migrations: Sequence[str]) -> sqlite3.Connectio
     db = sqlite3.connect(path, timeout=2, check_same_thread=False)
     try:
         version = db.execute("PRAGMA user_version").fetchone()[0]
+        _check_tables(db, migrations, version)
         if version == 0:
             db.execute("PRAGMA auto_vacuum = INCREMENTAL")
         db.execute("PRAGMA journal_mode = WAL")

@@ -94,7 +94,7 @@ def open_accounts(parts: Parts, config: Config, store: Store) -> None:
     """Give each output its cursor, and drop those of outputs that are gone. Those have been stopped."""
     notify.open_accounts(parts.outputs, parts.replaced, store)
     parts.replaced = {}
+    store.owe_ticks(config.influxdb is not None)  # it counts what is given up, by a cursor that goes below
     wanted = {name for name in parts.outputs if name.startswith("cursor:")}
     gone = [key for key in store.kept if key.startswith("cursor:") and key not in wanted]
     store.keep(dict.fromkeys(gone) | dict.fromkeys(wanted - store.kept.keys(), store.events.last))
-    store.owe_ticks(config.influxdb is not None)

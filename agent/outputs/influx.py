@@ -2,14 +2,16 @@
 
 import asyncio
 import logging
+import math
 import time
 
 from agent.config.services import InfluxDB
+from agent.core.state import Tick
 from agent.outputs.base import Output
 from agent.outputs.lines import Lines, event_line
 from agent.store.history import READ_ERRORS
 from agent.store.ledger import Ledger
-from agent.store.store import Store
+from agent.store.store import INFLUX_CURSOR, Store
 from agent.units import format_duration
 from drivers.backoff import Backoff
 from drivers.influx.writer import InfluxWriter, WriteFailed
@@ -17,8 +19,11 @@ from drivers.influx.writer import InfluxWriter, WriteFailed
 log = logging.getLogger(__name__)
 
 BATCH_LINES = 5000
+MOST_BATCHES = 10
+"""In one backlog write, to a server that answers so late that single batches would not catch up."""
+HELD_WRITES = 10
 LONGEST_PAUSE = 15.0
-CURSOR = "cursor:influxdb"
+CURSOR = INFLUX_CURSOR
 
 
 def writer_for(config: InfluxDB) -> InfluxWriter:
@@ -38,8 +43,12 @@ class InfluxOutput(Output):
         self._config, self._site, self._store = config, site, store
         self._live, self._backlog = Lines(), Lines()
         self._batch_ticks = 1
-        self._share = 1 / 16
-        """Of a full batch that a backlog write takes. It shrinks on a slow link, to avoid timeouts."""
+        self._backlog_ticks = 0
+        """How many the next backlog write takes. It shrinks on a slow link, to avoid timeouts."""
+        self._held = 0
+        """For so many more writes it does not grow, since one has failed."""
+        self._latency, self._interval = 0.0, math.inf
+        """The seconds that the last live write took, and those between two ticks."""
         self._least_owed: tuple[int, float] | None = None
         self._took = False
         """The last write succeeded."""
@@ -93,7 +102,10 @@ class InfluxOutput(Output):
         ticks = in_memory.between(ledger.cursor, head, 3)
         lines = [line for _, tick in ticks for line in self._live.of_tick(tick)]
         self._batch_ticks = max(1, BATCH_LINES * len(ticks) // len(lines)) if lines else 1
+        began = time.monotonic()
         await self._write(writer, lines)
+        if ticks:
+            self._latency, self._interval = time.monotonic() - began, ticks[-1][1].layout.interval
         ledger.cursor = max(ledger.cursor, head)
 
     async def _send_events(self, writer: InfluxWriter) -> None:
@@ -102,20 +114,44 @@ class InfluxOutput(Output):
         await self._write(writer, [event_line(self._site, event) for _, event in events])
         self._store.keep({CURSOR: events[-1][0] if events else head})
 
+    async def _oldest_owed(self, ledger: Ledger, most: int) -> tuple[list[Tick], int]:
+        """Ticks of the backlog, and the number through which they settle it. Late answers leave many gaps."""
+        ticks: list[Tick] = []
+        through = 0
+        for after, last in ledger.gaps[:most]:
+            found = await self._store.ticks_after(after, last, most - len(ticks))
+            ticks += [tick for _, tick in found]
+            through = found[-1][0] if found else last
+            if through < last or len(ticks) == most:
+                break
+        return ticks, through
+
+    def _next_size(self, size: int, took: float) -> int:
+        """Only the time beyond that of a live write is put down to the size.
+
+        A server may take its time over any write: InfluxDB 3 answers at its next flush, once a second.
+        """
+        used = (took - self._latency) / max(self._config.timeout - self._latency, 1e-3)
+        arriving = math.ceil(2 * self._latency / self._interval)  # during a live and a backlog write
+        most = min(max(self._batch_ticks, 4 * arriving), MOST_BATCHES * self._batch_ticks)
+        return max(1, min(most, size * 2 if used < 0.2 else size if used < 0.4 else size // 2))
+
     async def _send_backlog(self, writer: InfluxWriter, ledger: Ledger) -> None:
+        if ledger.gaps:
+            size = self._backlog_ticks or max(1, self._batch_ticks // 16)
+            ticks, through = await self._oldest_owed(ledger, size)
+            lines = [line for tick in ticks for line in self._backlog.of_tick(tick)]
+            began, held = time.monotonic(), self._held
+            self._backlog_ticks, self._held = max(1, size // 2), HELD_WRITES  # so it stays if the write fails
+            await self._write(writer, lines)
+            sized = self._next_size(size, time.monotonic() - began)
+            self._backlog_ticks = sized if len(ticks) == size and not held else min(size, sized)
+            self._held = max(0, held - 1)
+            ledger.strike(through)
+        owed = ledger.count(self._store.ticks.head)
         if not ledger.gaps:
             self._least_owed = None
-            return
-        after, last = ledger.gaps[0]
-        ticks = await self._store.ticks_after(after, last, max(1, int(self._share * self._batch_ticks)))
-        began, share = time.monotonic(), self._share
-        self._share = max(share / 2, 1 / 1024)
-        await self._write(writer, [line for _, tick in ticks for line in self._backlog.of_tick(tick)])
-        if (took := time.monotonic() - began) < self._config.timeout / 5:
-            self._share = min(1.0, share * 2) if took < self._config.timeout / 20 else share
-        ledger.strike(ticks[-1][0] if ticks else last)
-        owed = ledger.count(self._store.ticks.head)
-        if self._least_owed is None or owed < self._least_owed[0]:
+        elif self._least_owed is None or owed < self._least_owed[0]:
             self._least_owed = owed, time.monotonic()
 
     def _note(self, failure: WriteFailed | None) -> None:

@@ -43,6 +43,8 @@ LEDGER_EVERY = 10.0
 LOW_DISK = 50e6
 NOTICE = 3600.0
 """How long a past loss stands as a fault."""
+INFLUX_CURSOR = "cursor:influxdb"
+"""The key of the last event that InfluxDB has."""
 DAMAGED_KEPT = 1000
 """So many damaged rows are remembered by name, so that each is counted once."""
 
@@ -127,6 +129,10 @@ class Store:
 
     def owe_ticks(self, wanted: bool) -> None:
         """Begin, from the next tick on, or end the account of what InfluxDB is owed."""
+        if self.ledger and not wanted:
+            owed = self.ledger.count(self.ticks.last)
+            owed += self.events.last - self.kept.get(INFLUX_CURSOR, self.events.last)
+            self._count_dropped(owed, "[influxdb] was taken out of the config before it had its backlog")
         after, self._owed_after = self.ticks.last if self._owed_after is None else self._owed_after, None
         self.ledger = (self.ledger or Ledger(after)) if wanted else None
         self._keep_ledger()
@@ -271,9 +277,9 @@ class Store:
             self.size, free = self._file.size(), shutil.disk_usage(self.data_dir).free
             low = f"only {free / 1e6:.0f} MB are free on the disk of {self.data_dir}. Free some space."
             self._low_disk = low if free < LOW_DISK else None
-            return upkeep.run(
-                self._file.connection(), self.limits, tick.layout.interval, tick.time, delivered, damaged
-            )
+            with self._file.working():
+                db = self._file.connection()
+                return upkeep.run(db, self.limits, tick.layout.interval, tick.time, delivered, damaged)
 
         try:
             outcome = await self._on_thread(work)

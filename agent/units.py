@@ -7,7 +7,8 @@ Any other unit goes to pint, which is loaded only then.
 import math
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
+from itertools import count
 from typing import Any, Literal
 
 from agent.errors import UsageError
@@ -104,6 +105,9 @@ _RATIOS: dict[tuple[Kind, Kind], Kind] = {
     ("volume", "mass"): "specific_volume",
 }
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
+_LONGEST_UNIT = 200
+_LOOKUPS_A_REGISTRY = 1000
+_pint_lookups = count()
 
 
 def _tidy(text: str) -> str:
@@ -114,8 +118,9 @@ def _tidy(text: str) -> str:
     return re.sub(r"Pa[\s.]+s", "Pa*s", text).replace("(g)", "g").replace("(a)", "a")
 
 
-@cache
-def _registry() -> Any:
+@lru_cache(maxsize=1)
+def _registry(generation: int) -> Any:
+    """pint remembers every spelling that it is asked for, so a new generation replaces the registry."""
     import pint
 
     return pint.UnitRegistry()
@@ -127,7 +132,7 @@ def _from_pint(spelling: str) -> Unit | None:
         return None
     if re.match(r"[mnpM](gal|ft|cf|scf|l\b)", spelling):
         return None  # a plant means thousands, millions or "normal" by these prefixes, and pint does not
-    registry = _registry()
+    registry = _registry(next(_pint_lookups) // _LOOKUPS_A_REGISTRY)
     try:
         one = registry.Quantity(1.0, re.sub(r"([23])", r"^\1", spelling))
     except Exception:  # pint raises unrelated types for text that it cannot parse
@@ -139,9 +144,13 @@ def _from_pint(spelling: str) -> Unit | None:
     return None
 
 
-@cache
 def find_unit(text: str) -> Unit | None:
     """The unit that `text` names, or None."""
+    return _find_unit(text) if len(text := text.strip()) <= _LONGEST_UNIT else None
+
+
+@lru_cache(maxsize=512)
+def _find_unit(text: str) -> Unit | None:
     spelling = _tidy(text)
     if spelling in ("ml/d", "ml/day"):
         return None  # millilitres by SI, but megalitres at many plants

@@ -3,7 +3,7 @@
 import math
 import struct
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import lru_cache
 from typing import Literal
 
 Words = tuple[int, ...]
@@ -28,7 +28,7 @@ def is_integer(type: DataType) -> bool:
     return "int" in type
 
 
-@cache
+@lru_cache(maxsize=128)
 def decoder(type: DataType, order: Order) -> Callable[[Words], float]:
     """The function from a value's words, in address order, to its number."""
     of_words, of_number = _ENDIANS[order]

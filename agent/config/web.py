@@ -1,5 +1,6 @@
 """The console and HTTP API: where they listen, and who may use them."""
 
+import ipaddress
 import re
 from typing import Annotated, Literal, Self
 
@@ -25,6 +26,13 @@ def _host_name(name: str) -> str:
     return name.lower().rstrip(".")
 
 
+def _network(text: str) -> str:
+    try:
+        return str(ipaddress.ip_network(text))
+    except ValueError:
+        raise ValueError(f'{text!r} is no IP address or network, such as "192.0.2.0/24"') from None
+
+
 UserName = Annotated[Name, AfterValidator(_user_name)]
 
 
@@ -48,6 +56,9 @@ class Web(Section):
     listen: Listen = Field("127.0.0.1:8470", description="Host and port. Beyond loopback it needs `users`.")
     hosts: list[Annotated[str, AfterValidator(_host_name)]] = Field(
         [], description="DNS names by which the console is reached, besides the box's own. They need `users`."
+    )
+    proxies: list[Annotated[str, AfterValidator(_network)]] = Field(
+        [], description="Addresses or networks of reverse proxies, whose `X-Forwarded-For` is believed."
     )
     tls_cert: ExistingFile | None = Field(None, description="A PEM certificate and its chain, for HTTPS.")
     tls_key: ExistingFile | None = Field(None, description="The certificate's key, with no passphrase.")

@@ -2,6 +2,9 @@
 
 import base64
 import hashlib
+import ipaddress
+import re
+from contextlib import suppress
 from typing import NamedTuple
 
 from aiohttp import web
@@ -22,6 +25,8 @@ class Visitor(NamedTuple):
 LOGINS = web.AppKey("logins", Logins)
 VISITOR = web.RequestKey("visitor", Visitor)
 _OPEN = ("/healthz", "/login", "/logout")
+_PORT = re.compile(r"^(?:\[(.*)\]|([\d.]+))(?::\d+)?$")
+"""Some proxies add the client's port."""
 
 routes = web.RouteTableDef()
 
@@ -29,6 +34,17 @@ routes = web.RouteTableDef()
 def _cookie(request: web.Request) -> str:
     """Browsers share cookies between the ports of a host, and a box may run several agents."""
     return f"bedwatch-{hashlib.sha256(bytes(request.app[DAEMON].config.agent.data_dir)).hexdigest()[:8]}"
+
+
+def _client(request: web.Request) -> str:
+    """The nearest address that is not a proxy of ours. Whatever stands before it, the client wrote itself."""
+    proxies = [ipaddress.ip_network(text) for text in request.app[DAEMON].config.web.proxies]
+    client = request.remote or ""
+    forwarded = ",".join(request.headers.getall("X-Forwarded-For", ())).split(",")
+    with suppress(ValueError):
+        while forwarded and any(ipaddress.ip_address(client) in network for network in proxies):
+            client = str(ipaddress.ip_address(_PORT.sub(r"\1\2", forwarded.pop().strip())))
+    return client
 
 
 def _basic(header: str) -> tuple[str, str]:
@@ -47,7 +63,7 @@ async def _identify(request: web.Request) -> Visitor:
     name = logins.user_of(request.cookies.get(_cookie(request), ""))
     if name is None and "Authorization" in request.headers:
         name, password = _basic(request.headers["Authorization"])
-        await logins.check(request.remote or "", name, password)
+        await logins.check(_client(request), name, password)
     user = request.app[DAEMON].config.web.users.get(name or "")
     if user is None:
         raise Problem(401, "this agent needs a login")
@@ -96,7 +112,7 @@ async def _log_in(request: web.Request) -> web.Response:
         back = "/"
     logins = request.app[LOGINS]
     try:
-        await logins.check(request.remote or "", name, password)
+        await logins.check(_client(request), name, password)
     except Problem as problem:
         return await _login_page(request, problem.status, back, str(problem))
     response = web.Response(status=303, headers={"Location": back})

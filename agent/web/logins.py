@@ -33,39 +33,52 @@ class Logins:
         """A keyed digest of each user's last good password, so that a script's requests cost no scrypt."""
         self._key = secrets.token_bytes(32)
         self._hashing = asyncio.Lock()
+        self._hashing_took = 0.0
 
     def _hash_of(self, name: str) -> str:
         user = self._daemon.config.web.users.get(name)
         return user.password_hash.get_secret_value() if user else passwords.NOBODY
 
-    def _limit(self, address: str, name: str) -> None:
-        now, failures = time.monotonic(), self._failures
-        while failures and now - failures[0][0] >= WINDOW:
-            failures.popleft()
-        for times, most in (
-            ([at for at, *who in failures if who == [address, name]], FAILURES_FOR_USER),
-            ([at for at, source, _ in failures if source == address], FAILURES_FOR_ADDRESS),
-            ([at for at, *_ in failures], FAILURES_IN_ALL),
-        ):
-            if len(times) >= most:
-                wait = math.ceil(times[-most] + WINDOW - now)
-                raise Problem(
-                    429, f"too many failed logins; try again in {wait} s", {"Retry-After": str(wait)}
-                )
+    def _wait(self, most: int, address: str | None = None, name: str | None = None) -> int:
+        """Seconds until fewer than `most` recent failures are of this address and name. None is any."""
+        times = [at for at, a, n in self._failures if address in (None, a) and name in (None, n)]
+        return math.ceil(times[-most] + WINDOW - time.monotonic()) if len(times) >= most else 0
 
     async def check(self, address: str, name: str, password: str) -> None:
-        """Returns only if the password is that user's."""
+        """Returns only if the password is that user's.
+
+        Many people may share an address, as behind a proxy. So while an address or the whole agent is over
+        its limit, a user who has not failed from there still has one try, and a wrong one is answered like
+        any other refused attempt.
+        """
         hashed = self._hash_of(name)
         proof = hmac.digest(self._key, f"{hashed}:{password}".encode(errors="replace"), "sha256")
         async with self._hashing:  # one at a time, so that guesses sent together are counted too
-            self._limit(address, name)
-            proven = hmac.compare_digest(self._proven.get(name, b""), proof)
-            if proven or await asyncio.to_thread(passwords.matches, password, hashed):
-                self._proven[name] = proof
+            while self._failures and time.monotonic() - self._failures[0][0] >= WINDOW:
+                self._failures.popleft()
+            crowded = max(self._wait(FAILURES_FOR_ADDRESS, address), self._wait(FAILURES_IN_ALL))
+            wait = max(crowded, self._wait(FAILURES_FOR_USER, address, name))
+            spared = not (self._wait(1, address, name) or self._wait(FAILURES_FOR_ADDRESS, name=name))
+            checked = not wait or (spared and hashed != passwords.NOBODY)
+            if checked and await self._is_right(name, password, hashed, proof):
                 return
-            self._failures.append((time.monotonic(), address, name))
-        log.warning("A login from %s failed", address)
-        raise Problem(401, "the name or the password is wrong")
+            if checked:
+                self._failures.append((time.monotonic(), address, name))
+                log.warning("A login from %s failed", address)
+        if not wait:
+            raise Problem(401, "the name or the password is wrong")
+        if not checked:
+            await asyncio.sleep(self._hashing_took)  # so that the time taken does not tell who is a user
+        raise Problem(429, f"too many failed logins; try again in {wait} s", {"Retry-After": str(wait)})
+
+    async def _is_right(self, name: str, password: str, hashed: str, proof: bytes) -> bool:
+        if hmac.compare_digest(self._proven.get(name, b""), proof):
+            return True
+        began = time.monotonic()
+        if right := await asyncio.to_thread(passwords.matches, password, hashed):
+            self._proven[name] = proof
+        self._hashing_took = time.monotonic() - began
+        return right
 
     # Sessions are kept in the store, as digests, so that a screen on the wall outlasts a restart.
 

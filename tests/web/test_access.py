@@ -48,8 +48,9 @@ def cookie(answer):
         ('tls_cert = "bedwatch.toml"', "web.tls_key: give both"),
         ('users.a = { role = "viewer", password_hash = "hunter2" }', "password_hash: is not a password hash"),
         (user('"a:b"', "viewer"), "cannot hold a colon"),
+        ('proxies = ["nginx"]', r"web.proxies\[0\]: 'nginx' is no IP address"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_an_unguarded_config_is_refused(tmp_path, web, words):
     path = tmp_path / "bedwatch.toml"
@@ -125,6 +126,37 @@ def test_guesses_are_limited_even_when_sent_together(start, monkeypatch):
     assert [agent.request("/", None, who)[0] for who in (session, basic("wall"))] == [200, 200]
     monkeypatch.setattr(logins, "WINDOW", 0)
     assert log_in(agent, "shift").status == 303
+
+
+def status(agent, name, password=PASSWORD, through=None):
+    forwarded = {"X-Forwarded-For": through} if through else {}
+    return send(agent, "GET", "/api/v1/alarms", None, basic(name, password) | forwarded).status
+
+
+@pytest.mark.parametrize("limit", ["FAILURES_FOR_ADDRESS", "FAILURES_IN_ALL"])
+def test_others_failures_from_a_shared_address_lock_nobody_out(start, monkeypatch, limit):
+    monkeypatch.setattr(logins, limit, 2)
+    agent = start(web=USERS)
+    assert [status(agent, f"typo{n}") for n in range(3)] == [401, 401, 429]
+    assert [status(agent, "shift"), status(agent, "shift")] == [200, 200]
+    assert [status(agent, "wall", "wrong"), status(agent, "wall")] == [429, 429]
+
+
+def test_behind_a_named_proxy_each_client_has_its_own_count(start, monkeypatch):
+    monkeypatch.setattr(logins, "FAILURES_FOR_USER", 1)
+    agent = start(web=f'proxies = ["127.0.0.1", "198.51.100.0/24"]\n{USERS}')
+    assert status(agent, "shift", "old password", "192.0.2.1") == 401
+    for same in ("192.0.2.1:4711", "192.0.2.2, 192.0.2.1", "192.0.2.1, 198.51.100.7"):
+        assert status(agent, "shift", through=same) == 429
+    for other in ("192.0.2.2", "[2001:db8::1]:80", "2001:db8::1", "unknown", None):
+        assert status(agent, "shift", through=other) == 200
+
+
+def test_the_header_of_a_proxy_that_is_not_named_is_not_believed(start, monkeypatch):
+    monkeypatch.setattr(logins, "FAILURES_FOR_USER", 1)
+    agent = start(web=USERS)
+    assert status(agent, "shift", "wrong", "192.0.2.1") == 401
+    assert status(agent, "shift", through="192.0.2.2") == 429
 
 
 def test_a_session_outlasts_a_restart_but_not_a_logout_or_a_new_password(start, meter):

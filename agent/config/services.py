@@ -101,7 +101,7 @@ class Agent(Section):
 class Storage(Section):
     """The embedded history."""
 
-    max_size: Annotated[Size, Field(ge=1e6)] = quantity("3 GB", "The cap on the store's size.")
+    max_size: Annotated[Size, Field(ge=1e6)] = quantity("3.5 GB", "The cap on the store's size.")
     full_resolution: Duration = quantity("7d", "How long every tick is kept, once InfluxDB has it.")
     retention: Duration = quantity("400d", "How long each minute's extremes, and the journal, are kept.")
 

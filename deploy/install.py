@@ -4,6 +4,14 @@ Each release has an environment of its own. The running one is not touched until
 and has accepted the config, and is put back if the new one does not start.
 """
 
+import sys
+
+# Before all else. The rest of the file keeps to syntax that Python 3.6 can parse, so that it gets this far.
+if sys.version_info < (3, 11):  # noqa: UP036
+    sys.exit(f"install.py: bedwatch needs Python 3.11 or later, and this is {sys.version.split()[0]}")
+if sys.platform != "linux":
+    sys.exit("install.py: bedwatch needs 64-bit Linux")
+
 import argparse
 import fcntl
 import hashlib
@@ -12,7 +20,6 @@ import pwd
 import re
 import shutil
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -85,12 +92,11 @@ class Box:
             self._unpack(bundle, wheels, new, byte_compile=byte_compile)
             self._lay_out(new)
             self._check(new)
-            if old and backup:
-                self._back_up(old)
+            copy = self._back_up(old) if old and backup else None
         except BaseException:
             shutil.rmtree(new)
             raise
-        self.switch(new)
+        self.switch(new, copy)
         for release in new.parent.iterdir():
             if release not in (new, old):
                 shutil.rmtree(release)
@@ -98,13 +104,15 @@ class Box:
             print(f"Enter the plant in {self.config}, then run: sudo systemctl enable --now {SERVICE}")
 
     def roll_back(self) -> None:
-        if not (previous := self.release("previous")):
+        previous = self.release("previous")
+        if not previous:
             raise Failed("there is no previous release")
         self._check(previous)
         self.switch(previous)
 
     def apply(self) -> None:
-        if not (current := self.release("current")):
+        current = self.release("current")
+        if not current:
             raise Failed("bedwatch is not installed")
         self._check(current)
         self.switch(current)
@@ -154,10 +162,10 @@ class Box:
         failure = f"{release.name} does not accept {self.config}. The service was not touched"
         run(release / "deploy/bedwatch", "check", "-c", self.config, failure=failure, quiet=True)
 
-    def _back_up(self, old: Path) -> None:
+    def _back_up(self, old: Path) -> Path | None:
         """A release refuses a store that a newer one has migrated, so going back may need this copy."""
         if not any(self.data.glob("*.db")) and not self.in_service():
-            return
+            return None
         copy, partial = self.backups / "before-upgrade", self.backups / "before-upgrade.partial"
         failure = "the backup failed, and the service was not touched. Make room, or pass --no-backup"
         try:
@@ -167,8 +175,32 @@ class Box:
         finally:
             shutil.rmtree(partial, ignore_errors=True)
         print(f"The data as it was is in {copy}")
+        return copy
 
-    def switch(self, release: Path) -> None:
+    def _restore(self, copy: Path, aside: Path) -> bool:
+        """Put the copy in place of data that a failed release may have converted, and start on it."""
+        files = list(copy.glob("*.db"))
+        if not files or not all((self.data / file.name).exists() for file in files):
+            return False  # the config keeps its data elsewhere
+        self.systemctl("stop", SERVICE)
+        user = pwd.getpwnam(self.user)
+        try:
+            aside.mkdir()
+            for file in files:  # all are copied first, so that a full disk changes nothing
+                shutil.copyfile(file, aside / f"{file.name}.copy", follow_symlinks=False)
+                os.lchown(aside / f"{file.name}.copy", user.pw_uid, user.pw_gid)
+            for path in [*self.data.glob("*.db"), *self.data.glob("*.db-*"), *self.data.glob("up-to-date")]:
+                path.rename(aside / path.name)
+            for file in files:
+                (aside / f"{file.name}.copy").rename(self.data / file.name)
+        except OSError as error:
+            print(f"Cannot put the copy of the data back: {error}", file=sys.stderr)
+            for partial in aside.glob("*.copy"):
+                partial.unlink()
+        return self.systemctl("restart", SERVICE)
+
+    def switch(self, release: Path, copy: Path | None = None) -> None:
+        """`copy` is a backup that was made just now."""
         old, wanted = self.release("current"), self.in_service()
         self._select(release)
         if wanted and not self.systemctl("restart", SERVICE):
@@ -176,6 +208,12 @@ class Box:
                 self._select(old)
                 if self.systemctl("restart", SERVICE):
                     raise Failed(f"{release.name} did not start, so {old.name} runs again. See the journal")
+                aside = self.data / f"left-by-{release.name}"
+                if copy and self._restore(copy, aside):
+                    raise Failed(
+                        f"{release.name} did not start, so {old.name} runs again, on the data as it was "
+                        f"before the upgrade. The newer files are in {aside}. See the journal"
+                    )
             raise Failed(
                 f"THE PLANT IS NOT BEING WATCHED: the service does not start. See journalctl -u {SERVICE}"
             )
@@ -219,8 +257,6 @@ def main() -> None:
     parser.add_argument("--no-compile", action="store_true", help="install faster, and start more slowly")
     options = parser.parse_args()
     box = Box(options.root.resolve())
-    if sys.version_info < (3, 11):  # noqa: UP036
-        parser.error("bedwatch needs Python 3.11 or later")
     if not re.fullmatch(r"[\w./+-]+", str(box.root)):
         parser.error("--root cannot hold spaces or other characters that a unit file would have to quote")
     if box.live and os.getuid() != 0:

@@ -64,6 +64,11 @@ def main() -> None:
     chosen = [name for name in sys.argv[1:2] if name in COMMANDS]  # the others need not be loaded
     try:
         build_app(chosen or COMMANDS)(prog_name="bedwatch")
+    except ModuleNotFoundError as error:
+        if error.name not in ("fcntl", "termios"):
+            raise
+        print(f"bedwatch: this command needs Linux (Python has no {error.name} here)", file=sys.stderr)
+        sys.exit(2)
     except (UsageError, WorkError, OSError) as error:
         print(f"bedwatch: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, UsageError) else 1)

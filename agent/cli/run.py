@@ -16,7 +16,8 @@ def run(
     import signal
     from functools import partial
 
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a reload during start-up must not kill it
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a reload during start-up must not kill it
 
     from agent.config.load import load_config
     from agent.service import serve, set_up_logging

@@ -31,7 +31,8 @@ class ServedBox(Box):
     def systemctl(self, verb, *_):
         if verb == "restart":
             name = self.release("current").name
-            self.running = name if name in self.sound else None
+            converted = any(path.read_text() != "format 1" for path in self.data.glob("*.db"))
+            self.running = name if name in self.sound and not converted else None
             return self.running is not None
         return True
 
@@ -55,6 +56,23 @@ def test_a_release_that_does_not_start_is_taken_back(box):
     with pytest.raises(Failed, match="new did not start, so old runs again"):
         box.switch(box.add("new"))
     assert (box.running, box.unit.read_text(), box.release("previous")) == ("old", "old", None)
+
+
+def test_a_failed_release_that_converted_the_store_leaves_the_plant_watched(box):
+    copy, store = box.backups / "before-upgrade", box.data / "bedwatch.db"
+    for folder in (copy, box.data):
+        folder.mkdir(parents=True)
+    (copy / "bedwatch.db").write_text("format 1")
+    for path in (store, box.data / "bedwatch.db-wal"):
+        path.write_text("format 2")
+    box.sound = {"old"}
+    with pytest.raises(Failed, match="old runs again, on the data as it was"):
+        box.switch(box.add("new"), copy)
+    assert (box.running, sorted(path.name for path in box.data.iterdir())) == (
+        "old",
+        ["bedwatch.db", "left-by-new"],
+    )
+    assert [path.read_text() for path in (box.data / "left-by-new").iterdir()] == ["format 2"] * 2
 
 
 def test_it_says_so_when_nothing_starts(box):

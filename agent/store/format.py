@@ -7,6 +7,7 @@ append a migration; never edit one that has been released.
 import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
+from functools import lru_cache
 from pathlib import Path
 
 from agent.errors import UsageError
@@ -76,38 +77,46 @@ def check_header(path: Path, migrations: Sequence[str]) -> None:
         _refuse_newer(path, int.from_bytes(header[60:], "big"), len(migrations))
 
 
+def _columns(db: sqlite3.Connection) -> set[tuple[bytes, bytes]]:
+    """Each with its table. Damaged names need not be UTF-8."""
+    query = (
+        "SELECT CAST(t.name AS BLOB), CAST(c.name AS BLOB) "
+        "FROM sqlite_master t, pragma_table_info(t.name) c WHERE t.type = 'table'"
+    )
+    try:
+        return set(db.execute(query))
+    except UnicodeDecodeError:  # of SQLite's own message, which quotes the damage
+        raise Damaged("malformed database schema") from None
+
+
+@lru_cache(maxsize=8)
+def _columns_after(migrations: tuple[str, ...]) -> set[tuple[bytes, bytes]]:
+    with closing(sqlite3.connect(":memory:")) as db:
+        db.executescript(";".join(migrations))
+        return _columns(db)
+
+
+def _check_tables(db: sqlite3.Connection, migrations: tuple[str, ...], version: int) -> None:
+    """A lost table fails a query with the same code as a mistake in the query, so it is looked for here."""
+    expected = _columns_after(migrations[: max(0, version)])
+    ours = {table for table, _ in expected | _columns_after(migrations)}
+    if wrong := {table for table, _ in expected ^ _columns(db)} & ours:
+        raise Damaged(f"the table {min(wrong).decode()} is not as format {version} has it")
+
+
 def open_for_reading(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
     """Works beside a running agent."""
     db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, check_same_thread=False)
     try:
-        _refuse_newer(path, db.execute("PRAGMA user_version").fetchone()[0], len(migrations))
-        try:
-            db.execute("SELECT 1 FROM sqlite_master").fetchall()
-        except UnicodeDecodeError:  # of SQLite's own message, which quotes the damage
-            raise Damaged("malformed database schema") from None
+        db.execute("BEGIN")  # so that the number and the tables are of one moment
+        version = db.execute("PRAGMA user_version").fetchone()[0]
+        _refuse_newer(path, version, len(migrations))
+        _check_tables(db, tuple(migrations), version)
+        db.rollback()
     except BaseException:
         db.close()
         raise
     return db
-
-
-def _check_tables(db: sqlite3.Connection, migrations: Sequence[str], version: int) -> None:
-    """A lost table fails a query with the same code as a mistake in the query, so it is looked for here."""
-
-    def columns(db: sqlite3.Connection) -> set[tuple[bytes, bytes]]:
-        query = (
-            "SELECT CAST(t.name AS BLOB), CAST(c.name AS BLOB) "
-            "FROM sqlite_master t, pragma_table_info(t.name) c WHERE t.type = 'table'"
-        )
-        return set(db.execute(query))
-
-    with closing(sqlite3.connect(":memory:")) as model:
-        model.executescript(";".join(migrations[:version]))
-        expected = columns(model)
-        model.executescript(";".join(migrations[version:]))
-        ours = {table for table, _ in expected | columns(model)}
-    if wrong := {table for table, _ in expected ^ columns(db)} & ours:
-        raise Damaged(f"the table {min(wrong).decode()} is not as format {version} has it")
 
 
 def open_for_writing(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
@@ -118,7 +127,6 @@ def open_for_writing(path: Path, migrations: Sequence[str]) -> sqlite3.Connectio
     db = sqlite3.connect(path, timeout=2, check_same_thread=False)
     try:
         version = db.execute("PRAGMA user_version").fetchone()[0]
-        _check_tables(db, migrations, version)
         if version == 0:
             db.execute("PRAGMA auto_vacuum = INCREMENTAL")
         db.execute("PRAGMA journal_mode = WAL")

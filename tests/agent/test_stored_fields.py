@@ -36,6 +36,7 @@ from tests.support.core import FEED, START, Rig, config_of
 from tests.support.modbus_tools import mbpoll
 from tests.support.process import free_port, listening, wait_for
 from tests.support.store import fill, opened, sample, ticks
+from tests.web.harness import Running, constant_reactor
 
 RELEASED = (
     "reactor,quality,state,u_l_m_h,u_g_m_h,u_t_m_h,u_mf_m_h,u_mt_m_h,bed_height_m,bed_height_low_m,"
@@ -198,6 +199,13 @@ def test_the_added_fields_are_in_json_lines_and_the_result_file():
     assert ",".join(f"{name}={value}" for name, value in ADDED.items()) in Lines().of_tick(tick)[0]
     ResultFile(CsvWriter(text := io.StringIO())).add([tick])
     assert text.getvalue().endswith(",5.5,4100,-0.25,30,12.5\r\n")
+
+
+def test_the_added_fields_are_in_the_metrics(tmp_path):
+    with Running(tmp_path, '[agent]\ninterval = "1min"' + constant_reactor("R1", 60)) as agent:
+        with_added(agent.daemon.tick)
+        text = agent.get("/metrics")
+    assert all(f'bedwatch_{name}{{reactor="R1"}} {float(value)}' in text for name, value in ADDED.items())
 
 
 @asynccontextmanager

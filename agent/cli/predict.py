@@ -38,6 +38,10 @@ _ROWS = {
     "sludge_capacity_m3": ("Sludge capacity", "m3"),
     "contact_time_s": ("Contact time", "s"),
     "washout_fraction": ("Washout fraction", ""),
+    "settled_height_m": ("Settled height", "m"),
+    "sludge_mass_kg": ("Sludge mass", "kg"),
+    "growth_m_d": ("Net growth", "m/d"),
+    "withdraw_in_d": ("Withdraw within", "d"),
     "extrapolated": ("Outside the model's range", ""),
 }
 _EFFECTS = {"bed_height": "height", "expansion": "expansion", "u_mt": "u_mt"}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby, islice
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from agent.alarms.event import Event
 from agent.core.state import Layout, Tick
 from agent.errors import UsageError
-from agent.store.codec import FLOAT, Layouts, check_minute, decode_minutes, numbered_event
+from agent.store.codec import FLOAT, Layouts, check_minute, decode_minutes, load_json, numbered_event
 from agent.store.format import HISTORY_FILE, HISTORY_MIGRATIONS, open_for_reading
 from agent.store.rows import Rows
 from agent.store.upkeep import MINUTE, rolled_through
@@ -123,6 +123,11 @@ class History:
         order = "seq" if newest is None else f"seq DESC LIMIT {int(newest)}"
         clause = f"WHERE time >= ? AND time < ? ORDER BY {order}"
         return (event for _, event in self._rows.decoded("events", clause, start, end, decode=numbered_event))
+
+    def kept(self, key: str) -> Any:
+        """What the agent has kept under a key for its next start, or None."""
+        found = self._rows.decoded("kept", "WHERE key = ?", key, decode=lambda _, value: load_json(value))
+        return next(found, None)
 
     def first_time(self) -> int | None:
         """When the history begins."""

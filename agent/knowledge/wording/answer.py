@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from agent.core.effluent import is_high, lost
 from agent.core.knowledge import Knowledge
 from agent.core.state import iso, rounded
 from agent.knowledge.estimate import effluent
@@ -84,7 +85,7 @@ def _band_object(expects: Expected) -> dict[str, float | None]:
 def outlook_of(subject: Subject, outcome: Outcome) -> tuple[dict[str, Any], list[str]]:
     """What the estimate means today, after the change: as fields, and as sentences."""
     time = now()
-    fields = outlook_object(subject, outcome.after, usual_peak(subject, outcome.standing, time), time)
+    fields = outlook_object(subject, outcome.after, usual_peak(subject, outcome.standing), time)
     return fields | {"settled_bed_height_m": fields["settled_height_m"]}, outlook_words(subject, fields, time)
 
 
@@ -163,8 +164,8 @@ def _effluent(subject: Subject, outcome: Outcome, entry: Entry) -> tuple[dict[st
     found = effluent.judged(readings, outcome.after.course, subject.reactor.cross_section)
     reading, sample = next(pair for pair in found if identity(pair[0]) == own)
     days = {r.time // DAY for r in readings if r.method == reading.method and r.time < reading.time}
-    excess = max(sample.solids - sample.usual, 0.0)
-    loss = None if reading.flow is None else excess * reading.flow * DAY / 1000
+    loss = None if reading.flow is None else lost(sample.solids, sample.usual, reading.flow) * DAY / 1000
+    high = is_high(sample.solids, sample.usual)
     words = [f"That is about {two_digits(sample.solids * 1000)} mg/L of solids."] * (reading.method == "cone")
     if len(days) >= effluent.LEAST_DAYS:
         words.append(f"The usual level is {two_digits(sample.usual * 1000)} mg/L.")
@@ -173,13 +174,16 @@ def _effluent(subject: Subject, outcome: Outcome, entry: Entry) -> tuple[dict[st
             f"Until there are samples of {effluent.LEAST_DAYS} days, the usual level is taken as "
             f"{two_digits(sample.usual * 1000)} mg/L."
         )
-    if not excess:
+    if sample.solids <= sample.usual:
         words.append("No more than usual is leaving.")
     elif loss is None:
         words.append("The loss is unknown without the feed flow.")
     else:
         words.append(f"About {tonnes(loss)} a day more than usual is leaving.")
+    if high and sample == found[-1][1] and now() < sample.until:
+        words.append("That is high: sludge_loss trips, and stands until a sample is back to normal.")
     fields = {
+        "effluent_high": high,
         "effluent_solids_mg_l": rounded(sample.solids * 1000),
         "usual_solids_mg_l": rounded(sample.usual * 1000),
         "solids_loss_kg_d": loss and rounded(loss),

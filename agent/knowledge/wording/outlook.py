@@ -26,7 +26,7 @@ def today(subject: Subject, known: Knowledge, peak: Peak | None = None) -> tuple
     time = now()
     if peak is None and known.course:
         journal = file.read(subject.data_dir, points=True, only=[subject.name])[subject.name]
-        peak = usual_peak(subject, Counted(subject.reactor, journal.entries), time)
+        peak = usual_peak(subject, Counted(subject.reactor, journal.entries))
     outlook = outlook_object(subject, known, peak, time)
     return outlook, outlook_words(subject, outlook, time)
 
@@ -70,20 +70,14 @@ def outlook_words(subject: Subject, outlook: dict[str, Any], time: int) -> list[
         words.append("Its growth is unknown until recent heights, weeks apart, show it.")
     else:
         words.append(f"It {'grows' if growth >= 0 else 'shrinks'} by {abs(growth):.2g} m a day.")
-    if outlook["withdraw_in_d"] is not None:
+    if outlook["withdraw_m3"]:
         at = f"{_PEAKS[peak['source']]} (u_l {peak['u_l_m_h']:.3g} m/h)"
-        much = (
-            f"about {two_digits(outlook['withdraw_m3'])} m3 of settled sludge"
-            if outlook["withdraw_m3"]
-            else "sludge"
-        )
-        if (days := outlook["withdraw_in_d"]) > 0:
-            words.append(
-                f"{at} the bed alarm would trip in {days:.0f} d: withdraw {much} by {date('withdraw_by')}."
-            )
+        what = f"withdraw about {two_digits(outlook['withdraw_m3'])} m3 of settled sludge"
+        if days := outlook["withdraw_in_d"]:
+            words.append(f"{at} the bed alarm would trip in {days:.0f} d: {what} by {date('withdraw_by')}.")
         else:
             when = "before running at them" if peak["source"] == "given" else "now"
-            words.append(f"{at} the bed is past the alarm limit: withdraw {much} {when}.")
+            words.append(f"{at} the bed is past the alarm limit: {what} {when}.")
     if outlook["sludge_loss"]:
         words.append(f"sludge_loss stands: {outlook['sludge_loss']}.")
     if outlook["measurement_due"]:

@@ -38,7 +38,7 @@ def sludge_object(
         raise WorkError(str(error)) from None
     reactor, start, end = subject.reactor, time - span, time + ahead
     counted, known = Counted(reactor, journal.entries, journal.days), knowledge_of(reactor, journal)
-    outlook = outlook_object(subject, known, usual_peak(subject, counted, time), time)
+    outlook = outlook_object(subject, known, usual_peak(subject, counted), time)
     profiles = sorted((point for _, point in counted.heights if point.taps), key=lambda point: -point.time)
     return {
         "reactor": subject.name,

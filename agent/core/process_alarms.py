@@ -37,7 +37,8 @@ RULES = {
 class ProcessAlarms:
     def __init__(self, board: Board, config: Config, name: str, judge: Judge | None = None) -> None:
         judge = judge or config.judge(name)
-        self._board, self._name, self.view = board, name, judge.view()
+        self._board, self._name = board, name
+        self.view = judge.view()
         self.alarms: dict[str, Alarm] = {}
         self._checks: list[tuple[Alarm, Gauge, float]] = []
         for record, gauge, settings, limit in judge.highest_first():

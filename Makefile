@@ -27,7 +27,7 @@ test: .venv/installed-dev
 	$(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)
 
 lint: .venv/installed-dev
-	$(call apt,git)
+	$(if $(shell command -v git),,$(call apt,git))
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

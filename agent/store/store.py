@@ -70,7 +70,7 @@ class Store:
         cursors = [value for key, value in self.kept.items() if key.startswith("cursor:")]
         self.events = Log(max([contents.last_event, *cursors]), contents.events)
         self.size = self._file.size()
-        self._dirty: set[str] = set()
+        self._dirty = set(self.kept)  # rows from format 1 gain their checksum
         self._refused: deque[tuple[int, str, str]] = deque(maxlen=1000)
         self._thread = ThreadPoolExecutor(1, "store")
         self._job: asyncio.Task[None] | None = None
@@ -81,8 +81,10 @@ class Store:
         self._damage: BaseException | None = None
         self._upkeep_due = self._ledger_due = self._written = 0.0
         self._owed_after: int | None = None
-        """Where a ledger begins that replaces a damaged one."""
+        """Set if InfluxDB's account may have been in a damaged row: where a new one would begin."""
         self._losses_counted_through = 0
+        self._mended_by: dict[str, int] = {}
+        """For each damaged layout, the tick that will have stored it again if it is the present one."""
         self._make_up_for(contents)
 
     def _load(self) -> Contents:
@@ -98,7 +100,7 @@ class Store:
         """A damaged row may have held an alarm or what an output is owed: better told twice than never."""
         keys = {row.removeprefix("kept ") for row in contents.damaged if row.startswith("kept ")}
         self._dirty |= keys
-        if keys and self.ledger is None:
+        if keys:
             self._owed_after = max(0, contents.first_tick - 1)
         if any(row.startswith("events ") for row in self._note_rows(contents.damaged)) or keys:
             self.was_up_to_date = False
@@ -106,7 +108,8 @@ class Store:
     def _note_rows(self, damaged: set[str]) -> list[str]:
         """Count the damaged rows that were not known, and return them."""
         known = self.kept.get("damaged", [])
-        if any(row.startswith("layouts ") for row in damaged):
+        for layout in (row for row in damaged if row.startswith("layouts ")):
+            self._mended_by.setdefault(layout, self.ticks.last + 2)  # the next one may be under way
             self._file.rewrite_layout()
         if new := sorted(damaged.difference(known)):
             self.keep({"damaged": (names := [*known, *new][:DAMAGED_KEPT])})
@@ -133,6 +136,8 @@ class Store:
             owed = self.ledger.count(self.ticks.last)
             owed += self.events.last - self.kept.get(INFLUX_CURSOR, self.events.last)
             self._count_dropped(owed, "[influxdb] was taken out of the config before it had its backlog")
+        if wanted and self._owed_after is not None:
+            self.keep({INFLUX_CURSOR: self.kept.get(INFLUX_CURSOR, 0)})
         after, self._owed_after = self.ticks.last if self._owed_after is None else self._owed_after, None
         self.ledger = (self.ledger or Ledger(after)) if wanted else None
         self._keep_ledger()
@@ -344,18 +349,22 @@ class Store:
 
         A damaged one is passed over too, and counts as dropped: the output that is owed it never gets it.
         """
-        lost, through = 0, self._losses_counted_through
+        lost, through, saved = 0, self._losses_counted_through, self.ticks.saved
+        damaged: set[str] = set()
 
         def stored(history: History, after: int, last: int, most: int) -> list[tuple[int, Tick]]:
             nonlocal lost, through
             found = history.ticks_by_number(after, last, most)
-            if history.damaged:
+            damaged.update(history.damaged)
+            if damaged:
                 since, until = max(after, through), found[-1][0] if len(found) == most else last
                 lost = history.count_ticks(since, until) - sum(seq > since for seq, _ in found)
                 through = max(through, until)
             return found
 
         ticks = await self._series(self.ticks, stored, after, last, most)
+        if any(saved < self._mended_by.get(row, 0) for row in damaged):
+            raise sqlite3.OperationalError("a damaged layout may be mended by the next ticks")
         self._losses_counted_through = through
         self._count_dropped(max(0, lost), "ticks that were still owed are damaged")
         return ticks

@@ -2,6 +2,7 @@
 
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
@@ -9,7 +10,7 @@ from agent.config.services import Storage
 from agent.core.state import COLUMN
 from agent.store import store as store_module
 from agent.store import upkeep
-from agent.store.history import History
+from agent.store.history import READ_ERRORS, History
 from agent.store.ledger import Ledger
 from agent.web.trend import trend
 from tests.support.agent import CALM, HIGH, REACTOR, bedwatch
@@ -123,8 +124,19 @@ async def test_a_damaged_layout_is_mended_by_the_next_tick(folder):
     flip(folder, "layouts", "body", "1")
     async with opened(folder) as store:
         assert "(1 in all; the latest is layouts " in store.faults()["damaged_rows"]
+        with pytest.raises(READ_ERRORS):  # the backlog waits for it
+            await store.ticks_after(0, COUNT, 999)
         await store.commit(SERIES[-1])
-        assert len(await store.ticks_after(0, COUNT, 999)) == COUNT
+        assert (len(await store.ticks_after(0, COUNT, 999)), store.dropped) == (COUNT, 0)
+
+
+async def test_the_ticks_of_an_earlier_layout_that_is_damaged_are_given_up_and_counted(folder):
+    flip(folder, "layouts", "body", "1")
+    renamed = replace(SERIES[-1], layout=replace(SERIES[-1].layout, site="south"))
+    async with opened(folder) as store:
+        await fill(store, [renamed] * 2)
+        assert [seq for seq, _ in await store.ticks_after(0, COUNT + 2, 999)] == [COUNT + 1, COUNT + 2]
+        assert store.dropped == COUNT
 
 
 async def test_without_its_account_influxdb_is_owed_everything_and_alarms_are_told_again(folder):
@@ -132,6 +144,7 @@ async def test_without_its_account_influxdb_is_owed_everything_and_alarms_are_to
     async with opened(folder) as store:
         store.owe_ticks(True)
         assert (store.ledger.count(store.ticks.last), store.was_up_to_date) == (COUNT, False)
+        assert store.kept["cursor:influxdb"] == 0
     async with opened(folder) as store:
         assert store.was_up_to_date
 

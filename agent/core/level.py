@@ -38,16 +38,16 @@ class LevelTracker:
 
     def sample(self, measured: float, now: float, height: float, low: float, high: float) -> None:
         """Compare with the present height. `low` and `high` are the band about `height`."""
-        self.samples.append((measured / now * self.scale, low / height, high / height))
+        self.samples.append((measured / now, low / height, high / height))
 
     def conclude(self, time: int) -> None:
-        """End a period."""
+        """End a period. Its samples are ratios to the model, which hold across a withdrawal within it."""
         if not self.samples:
             return
-        scale, low, high = (median(column) for column in zip(*self.samples, strict=True))
+        ratio, low, high = (median(column) for column in zip(*self.samples, strict=True))
         self.samples.clear()
         amount = self.course.at(time / 1000)
-        settled = scale * amount.settled.item() / amount.scale.item()
+        settled = ratio * self.scale * amount.settled.item() / amount.scale.item()
         self.course = self.course.after(time / 1000, settled, math.log(max(high, 1 / low)))
         self.scale, self.mismatch = self.course.at(time / 1000).scale.item(), self.course.sensor_mismatch
         self.strikes = self.course.track.strikes if self.course.track else 0

@@ -11,6 +11,8 @@ from agent.config.root import Config
 from agent.core.state import iso
 from agent.errors import UsageError
 from agent.knowledge import load_knowledge
+from agent.knowledge.estimate.past import as_it_was
+from agent.knowledge.records.reactor import Subject
 from agent.replay.binding import Binding, bind
 from agent.replay.episodes import Episodes
 from agent.replay.files import replacing
@@ -56,9 +58,10 @@ def replay(
         columns = [binding.column for binding in bindings]
         series = stack.enter_context(Series(table, columns, lambda share: progress("Reading", share)))
         is_export = set(HEADER) <= {column.header for column in table.columns}
+        span = series.all_steps.earliest, series.all_steps.latest
         player = Player(
             config,
-            knowledge,
+            {name: as_it_was(Subject.of(config, name), knowledge[name], *span) for name in config.reactors},
             series,
             bindings,
             table.notes,

@@ -17,6 +17,8 @@ from agent.knowledge import load_knowledge, remote, revision
 from agent.knowledge.observation import observe
 from agent.knowledge.records import file
 from agent.knowledge.records.reactor import Subject
+from drivers.tables.options import Options
+from models.fleet import Fleet
 from tests.support.agent import AREA, REACTOR, Agent, Meter, plant
 from tests.support.sludge import Site, light_height, liu_height
 
@@ -41,6 +43,39 @@ def test_a_file_of_format_1_opens_and_can_be_added_to(site):
     assert site.height(8) == approx(light_height(8), rel=0.01)  # the withdrawal has long grown back
     site.run("calibrate", "--undo")
     assert site.height(8) == approx(light_height(8), rel=0.01)
+
+
+def test_the_taps_of_format_1_are_read_again(site):
+    execute(site, SAMPLE.read_text())
+    execute(
+        site, "UPDATE entries SET source = '1 m: 320 g/L, 6.5 m: 40 g/L, 7 m: 25 g/L' WHERE kind = 'taps'"
+    )
+    last = site.json("calibrate")["measurements"][-1]
+    assert (last["bed_height_m"], last["bound"]) == (7, "at_least")
+
+
+def test_a_program_that_uses_the_released_modules_gets_the_estimate(site):
+    from agent.knowledge import actions, heights_file, learning, report, samples, standing, status, wording
+
+    execute(site, SAMPLE.read_text())
+    subject, seen = Subject.of(site.config, "R1"), []
+    assert standing.knowledge_of(subject.reactor, actions.journal_of(subject)).doubtful is False
+    assert report.journal_object(subject, actions.journal_of(subject))["calibration"]["points"] == 5
+
+    path = site.file("h.csv", "u_l (m/h),bed_height (m)", (7, round(light_height(7), 2)))
+    actions.add(subject, heights_file.read_heights(subject, path, Options(), "u")[0], check=seen.append)
+    outcome = actions.add(subject, actions.new_entry(subject, "withdrawn", "u", volume=-AREA))
+    assert isinstance(seen[0], standing.Standing) and len(seen[0].measuring) == 2
+    assert outcome.was.settled_at() - outcome.standing.settled_at() == approx(1, abs=0.001)
+    assert Fleet([site.known.bed]).evaluate(0, 7 / 3600, 0, 303.15).height == approx(
+        light_height(7, 4), rel=0.01
+    )
+    assert "The settled height goes from" in wording.consequences(subject, outcome)[0]
+    assert (
+        len(samples.samples_of(outcome.standing))
+        == learning.learn(outcome.standing, 7.65).report.calibration.points
+    )
+    assert status.orphans(site.config, {"R0": actions.journal_of(subject)})[0].startswith("There are records")
 
 
 def test_a_file_of_format_2_opens_with_every_kind_of_record(site):
@@ -170,6 +205,15 @@ async def test_the_worker_records_and_is_given_no_secret(tmp_path, monkeypatch):
         await remote.record(site.config, "R1", {"height": "6 m"}, "shift-a")
 
 
+def test_the_form_may_give_flows_and_leave_fields_empty(site):
+    taps = [{"height": "1 m", "solids": "60 g/L"}, {"height": "6 m", "solids": "40 g/L"}]
+    told = {"taps": taps, "feed": "50 m3/h", "recycle": "25 m3/h", "biogas": "", "cone": "", "time": None}
+    answer = observe(Subject.of(site.config, "R1"), told, "u")
+    assert (answer["u_l_m_h"], answer["bound"]) == (approx(75 / AREA), "at_least")
+    answer = observe(Subject.of(site.config, "R1"), {"effluent_solids": "700 mg/L", "feed": "50 m3/h"}, "u")
+    assert answer["solids_loss_kg_d"] == approx(0.5 * 50 * 24)
+
+
 async def test_a_worker_that_takes_too_long_is_stopped(site, monkeypatch):
     monkeypatch.setattr(remote, "TIMEOUT", 0)
     with pytest.raises(WorkError, match="was stopped"):
@@ -187,6 +231,9 @@ async def test_a_worker_that_takes_too_long_is_stopped(site, monkeypatch):
         {"added": ["1 m3"]},
         {"added": "1 m3", "time": 5},
         {"added": "1 m3", "comment": 5},
+        {"cone": 2},
+        {"height": "6 m", "feed": 50},
+        {"height": "6 m", "u_l": "6 m/h", "biogas": ["5 m3/h"]},
     ],
 )
 def test_a_malformed_entry_is_the_users_fault(site, entry):

@@ -6,31 +6,11 @@ from scipy.integrate import solve_ivp
 
 from agent.core.state import iso
 from agent.errors import UsageError, WorkError
-from agent.store import upkeep
-from agent.store.file import Batch, HistoryFile
 from tests.support.agent import AREA, REACTOR
-from tests.support.core import FEED, GAS, START, Rig
-from tests.support.sludge import Site, liu_height
+from tests.support.core import FEED, GAS, START
+from tests.support.sludge import FAILED, Site, liu_height, recorded
 
 WARMTH = '[reactors.R1.signals.warmth]\nrole = "temperature"\nunit = "degF"\n'
-FAILED = ("no answer",)
-
-
-def recorded(folder, signals, *spells, thinned=False):
-    """A site whose agent ran from START through spells of (minutes, values)."""
-    site, rig, ticks = Site(folder, REACTOR + signals), Rig(signals, step=20.0), []
-    for minutes, values in spells:
-        rig.run(60 * minutes, **values)
-        ticks += rig.ticks
-    site.data_dir.mkdir()
-    file = HistoryFile(site.data_dir, 1e9)
-    file.write(Batch(list(enumerate(ticks, 1)), [], {}, [], len(ticks), False))
-    with file.connection() as db:
-        upkeep.roll_up(db)
-        if thinned:
-            db.execute("DELETE FROM ticks WHERE seq < ?", (len(ticks),))
-    file.close()
-    return site
 
 
 def observe(site, minute, *more):

@@ -7,8 +7,15 @@ from typer.testing import CliRunner
 
 from agent.cli import build_app
 from agent.config.load import load_config
+from agent.core import memory
 from agent.knowledge import load_knowledge
+from agent.store import upkeep
+from agent.store.file import Batch, HistoryFile
 from tests.support.agent import REACTOR
+from tests.support.core import QUIET, Rig
+
+LEVEL = '[reactors.R1.signals.level]\nrole = "bed_level"\nunit = "m"\n'
+FAILED = ("no answer",)
 
 
 def liu_height(u_l, settled=5.0, u_t=50.40, n=3.2606):
@@ -77,3 +84,22 @@ class Site:
 
     def statuses(self):
         return [entry["status"] for entry in self.json("calibrate", "--list")["reactors"][0]["entries"]]
+
+
+def recorded(folder, signals, *spells, thinned=False, step=20.0):
+    """A site whose agent ran from START through spells of (minutes, values)."""
+    head = f'[agent]\ninterval = "{step}s"\n{QUIET}' if step > 60 else QUIET
+    site, rig, ticks = Site(folder, REACTOR + signals), Rig(signals, head=head, step=step), []
+    for minutes, values in spells:
+        rig.run(60 * minutes, **values)
+        ticks += rig.ticks
+    learnt = {"R1": memory.learnt(rig.core.monitors["R1"])}
+    site.data_dir.mkdir()
+    file = HistoryFile(site.data_dir, 1e9)
+    file.write(Batch(list(enumerate(ticks, 1)), [], {"learnt": learnt}, [], len(ticks), False))
+    with file.connection() as db:
+        upkeep.roll_up(db)
+        if thinned:
+            db.execute("DELETE FROM ticks WHERE seq < ?", (len(ticks),))
+    file.close()
+    return site

@@ -141,8 +141,9 @@ def _point(subject: Subject, bed: Bed, row: Row, time: int, usual: Given) -> tup
                 notes.append(_USUAL)
             given = filled
     if _USUAL in notes:
+        configured = Fleet([subject.reactor.bed()])  # so that the file gives the same when it is read again
         flows = [point.u_l * (1 - USUAL_SPREAD), point.u_l * (1 + USUAL_SPREAD)]
-        low, high = Fleet([bed]).evaluate(0, flows, point.u_g, point.temperature).height.tolist()
+        low, high = configured.evaluate(0, flows, point.u_g, point.temperature).height.tolist()
         point = replace(point, error=math.hypot(point.error, height * (high - low) / (high + low)))
     return replace(point, dated=row.time is not None, line=row.line, bound=bound, taps=taps), [*said, *notes]
 

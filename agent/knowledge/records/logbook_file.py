@@ -78,8 +78,6 @@ def read_logbook(subject: Subject, path: Path, options: Options) -> Logbook:
         found = {
             name: column for name, want in wanted.items() if (column := _column(opened.columns, name, want))
         }
-        if not found.keys() & {*_RECORDS, *taps}:
-            raise UsageError(f"{path}: there is no column {_EXAMPLES}; there are {listing(opened.columns)}")
         used = {column.index for column in (*found.values(), *opened.time_columns)}
     unused = [column for column in opened.columns if column.index not in used and column.kind is Kind.NUMBER]
     if unclear := [column for column in unused if re.match(r"tap(?![a-z])", column.name, re.IGNORECASE)]:
@@ -87,6 +85,8 @@ def read_logbook(subject: Subject, path: Path, options: Options) -> Logbook:
             f"{path}: column {quoted(unclear[0].header)} does not say how high the tap is; name it as in "
             "'tap 1.5 m (g/L)', or see --column-names"
         )
+    if not found.keys() & {*_RECORDS, *taps}:
+        raise UsageError(f"{path}: there is no column {_EXAMPLES}; there are {listing(opened.columns)}")
     if "tap_height" in found and "solids" not in found:
         raise UsageError(f"{path}: the column of taps needs a column 'solids (g/L)'")
     table = read_columns(path, wanted, options, texts=("reactor", "time", "date"), timezone=subject.timezone)

@@ -64,7 +64,9 @@ def outlook_words(subject: Subject, outlook: dict[str, Any], time: int) -> list[
     mass, growth, peak = outlook["sludge_mass_kg"], outlook["growth_m_d"], outlook["peak"]
     words = [f"The settled height is {settled:.2f} m ({low:.2f} to {high:.2f})."]
     words.append(
-        f"The bed holds {tonnes(mass)} of solids." if mass else "Its mass is unknown without a tap profile."
+        f"The bed holds {tonnes(mass)} of solids."
+        if mass
+        else "Its mass is unknown without a recent tap profile."
     )
     if growth is None:
         words.append("Its growth is unknown until recent heights, weeks apart, show it.")

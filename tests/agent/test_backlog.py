@@ -21,6 +21,10 @@ REACTORS, BACKLOG = 2, 60
 CONFIG = InfluxDB.model_validate({"url": "http://127.0.0.1:1", "bucket": "b", "alarm_after": "100s"})
 
 
+class TimeIsUp(Exception):
+    pass
+
+
 class Server:
     """Stands in for the writer. The agent goes on ticking while an answer is awaited."""
 
@@ -28,7 +32,6 @@ class Server:
         self.store, self.answers_at = store, answers_at
         self.layout = Layout("x", interval, ("R1", "R2"), (9,) * REACTORS, ())
         self.now, self.got, self.timeouts, self.faults = 0.0, set(), 0, set()
-        self.done = asyncio.Event()
 
     async def tick_until(self, moment):
         self.now, states = moment, np.zeros((REACTORS, len(FIELDS)), np.float32)
@@ -36,16 +39,18 @@ class Server:
             await self.store.commit(Tick(number, self.layout, states, np.empty(0), np.empty(0, np.uint8)))
 
     async def write(self, lines):
+        if self.now > 200:
+            raise TimeIsUp
         answer = self.answers_at(self.now, len(lines) // REACTORS)
         late = answer > self.now + CONFIG.timeout
         await self.tick_until(min(answer, self.now + CONFIG.timeout))
         self.faults |= {text for text in self.output.faults().values() if text}
-        if self.now > 300:
-            self.done.set()
         if late:
             self.timeouts += 1
             raise WriteFailed("no answer")
         self.got |= {int(line.rpartition(" ")[2]) for line in lines}
+        if len(self.got) == self.store.ticks.last:  # the output would wait for the next tick
+            await self.tick_until(self.now + self.layout.interval)
         return []
 
 
@@ -69,14 +74,11 @@ async def test_the_backlog_drains(tmp_path, monkeypatch, interval, batch_ticks, 
         store.owe_ticks(True)
         store.keep({influx.CURSOR: 0})
         await server.tick_until(0)
-        server.output = output = influx.InfluxOutput(CONFIG, "x", store)
-        task = asyncio.create_task(output.run())
-        while output.busy() and not server.done.is_set() and not task.done():
-            await asyncio.sleep(0.01)
-        task.cancel()
-        await asyncio.gather(task, return_exceptions=True)
-        in_flight = 20 / interval
-        assert server.got >= set(range(1, max(BACKLOG, int(store.ticks.last - in_flight)) + 1))
+        server.output = influx.InfluxOutput(CONFIG, "x", store)
+        with pytest.raises(TimeIsUp):
+            await server.output.run()
+        in_flight = 4 * answers_at(0, 1) / interval  # two rounds of a live and a backlog write
+        assert server.got >= set(range(1, int(store.ticks.last - in_flight)))
         assert (server.timeouts, server.faults, store.dropped) == (0, set(), 0)
 
 

@@ -21,6 +21,7 @@ LASTING = 15.0
 """Seconds for which the flow after a gap must last."""
 _DRIVE, _SETTLED = map(lag.TERMS.index, ("drive", "settled"))
 _SAME = 1e-3
+_LONG = 1e7  # seconds in which any bed comes to rest
 
 Pull = tuple[float, list[float]]
 """Where the bed is heading, and the terms of the lag."""
@@ -54,6 +55,8 @@ class Surface:
     guess: float = 0.0
     """The height if the flow after a gap lasts."""
     guessed_at: float = 0.0
+    guessed_over: float = 0.0
+    """The length of that gap."""
 
     def follow(self, pull: Pull, now: float, *, known: bool) -> float:
         """Move on at the last step's flows, and take this step's. Without `known` they are the least."""
@@ -66,7 +69,8 @@ class Surface:
         if not known and self.gap_since is None:
             self.before_gap, self.gap_since, self.guess = self.height, now, 0.0
         elif known and self.gap_since is not None:
-            self.guess, self.guessed_at = _moved(self.before_gap, pull, now - self.gap_since), now
+            self.guessed_at, self.guessed_over = now, min(now - self.gap_since, _LONG)
+            self.guess = _moved(self.before_gap, pull, self.guessed_over)
             self.height, self.gap_since = max(self.height, min(self.guess, self.before_gap)), None
         if self.guess > pull[0]:
             self.guess = pull[0]
@@ -112,11 +116,15 @@ class Surface:
 
     def kept(self) -> list[Any]:
         """As plain JSON, for `from_kept`."""
-        height = max(self.height, self.guess if self.gap_since is None else self.before_gap)
-        return [height, self.highest, self.last_known]
+        height = self.height if self.gap_since is None else max(self.height, self.before_gap)
+        return [height, self.highest, self.last_known, self.guessed_over if self.guess > height else 0.0]
 
     @classmethod
     def from_kept(cls, kept: list[Any], at: float) -> Self:
-        surface = cls(highest=kept[1], last_known=kept[2])
-        surface.place(kept[0], at)
-        return surface
+        """A flow that had yet to last must do so again."""
+        height, highest, last_known, open_gap = kept
+        return cls(height, highest, at, at - open_gap, height, last_known)
+
+    def was_guessing(self, at: float) -> bool:
+        """After `from_kept`: whether the height that was shown at that time had yet to be borne out."""
+        return self.gap_since is not None and self.gap_since < self.at > at - LASTING

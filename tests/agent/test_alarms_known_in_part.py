@@ -73,11 +73,15 @@ def test_a_surge_that_may_have_gone_on_unseen_holds_its_alarm():
     assert told(rig, BED_HH)[-1] == "clear"
 
 
-def test_one_wild_reading_after_a_gap_lifts_no_bed():
+@pytest.mark.parametrize("restart", [False, True])
+def test_one_wild_reading_after_a_gap_lifts_no_bed(restart):
     rig = Rig()
     rig.run(20, feed=CALM)
     rig.run(1800, feed=NAN)
     rig.run(2, feed=900)
+    if restart:
+        rig.restart()
+        rig.core.resume(rig.ticks[-1])
     assert rig.run(60, feed=CALM)["bed_height_now_m"] == approx(5.18, abs=0.05)
     assert told(rig, BED) == told(rig, BED_HH) == []
 

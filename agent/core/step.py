@@ -77,7 +77,11 @@ class Core:
 
     def configure(self, config: Config, knowledge: Mapping[str, Knowledge] | None = None) -> None:
         """Take a new config or new knowledge. Alarms, and signals whose checks are unchanged, run on."""
-        predictor = Predictor(config, knowledge, past=self._past)
+        self.take(Predictor(config, knowledge, past=self._past))
+
+    def take(self, predictor: Predictor) -> None:
+        """`configure`, with models that were built beforehand."""
+        config = predictor.config
         checkers, monitors, refitted = {}, dict[str, Monitor](), {}
         for (name, reactor), known in zip(config.reactors.items(), predictor.knowledge, strict=True):
             for signal_name, signal in reactor.signals.items():

@@ -11,6 +11,7 @@ from typing import Any, Self
 from agent.alarms.board import Board
 from agent.alarms.event import Event
 from agent.config.root import Config
+from agent.core.predictor import Predictor
 from agent.core.state import HEALTH, Frame, Tick
 from agent.core.step import Core, doubted
 from agent.daemon.clock import Clock
@@ -241,7 +242,8 @@ class Daemon:
         async with self._learning:
             known = self._knowledge.take(await self._knowledge.look(self.config))
             if any(map(operator.is_not, known.values(), self.core.predictor.knowledge)):
-                await self.act(lambda _: self.core.configure(self.config, known))
+                predictor = await asyncio.to_thread(Predictor, self.config, known)
+                await self.act(lambda _: self.core.take(predictor))
                 log.info("Took up a new calibration or observation")
 
     async def _follow_knowledge(self) -> None:

@@ -116,7 +116,7 @@ class KnowledgeKeeper:
     def _is_news(self, held: Held | None, head: file.Head | None) -> bool:
         if held is None or held.journal is None:
             return True
-        if head and head.automatic and self.deferring and not held.stale:
+        if head and head.automatic and self.deferring:
             return False
         return held.version != (head and head.version)
 

@@ -16,7 +16,7 @@ from drivers.backoff import Backoff
 log = logging.getLogger(__name__)
 
 MOST_AT_ONCE = 50
-"""Reactors for one worker."""
+"""Reactors for one worker, and so for one change to the core, which no tick can run beside."""
 AFTER_MIDNIGHT = 600_000
 """Milliseconds that the history gets to finish a day."""
 FIRST_PAUSE, LONGEST_PAUSE = 10.0, 3600.0
@@ -55,30 +55,32 @@ class Refits:
     async def run_due(self, config: Config, now: int, *, clock_ok: bool = True) -> None:
         """One worker's share of what is due."""
         today = (now - AFTER_MIDNIGHT) // DAY * DAY
-        names = self._due(today if clock_ok else None)
-        if not names and not self._keeper.deferring:
+        held = {name: self._keeper.held[name] for name in self._due(today if clock_ok else None)}
+        if not held:
             return
-        held = {name: self._keeper.held[name] for name in names}
         stale = any(each.stale for each in held.values())
-        self._keeper.deferring = bool(names) and not stale
-        try:
-            results = await remote.refit(config, names, None if stale else today) if names else {}
-        except WorkError as failure:
-            results = dict.fromkeys(names, remote.Refitted(str(failure), None))
+        results = await self._ask(config, list(held), None if stale else today)
         for name, (error, unsaved) in results.items():
             if unsaved and stale:
                 log.warning("The new fit of %s is used, but was not stored: %s", name, error)
                 self._keeper.hold(name, held[name], unsaved)
             elif error:
                 self._fail(name, held[name], error)
-                continue
-            if not stale:
+            elif not stale:
                 self._condensed[name] = today
-        if not self._keeper.deferring:
-            await self._take_up()
+        await self._take_up()
         for name, (error, _) in results.items():
             if stale and not error and self._keeper.held.get(name) is held[name]:
                 self._fail(name, held[name], "the new fit is not in the file")
+
+    async def _ask(self, config: Config, names: list[str], until: int | None) -> dict[str, remote.Refitted]:
+        self._keeper.deferring = True
+        try:
+            return await remote.refit(config, names, until)
+        except WorkError as error:
+            return dict.fromkeys(names, remote.Refitted(str(error), None))
+        finally:
+            self._keeper.deferring = False
 
     def _due(self, today: int | None) -> list[str]:
         """Stale fits go first. One that has failed goes alone, so that it cannot hold up others."""
@@ -90,7 +92,7 @@ class Refits:
         for name, held in self._keeper.held.items():
             failure = self._failures.get(name)
             if not (held.stale or (today and self._lacks_a_day(name, held, today))):
-                if today:
+                if today or (failure and failure.held is not held):
                     self._failures.pop(name, None)
             elif failure is None or failure.held is not held:
                 (stale if held.stale else daily).append(name)

@@ -86,7 +86,7 @@ def levels_in(subject: Subject, runs: Sequence[Extremes]) -> Array:
 def outflow_before(subject: Subject, time: int) -> float | None:
     """The flow that left the reactor in the last minutes before a moment."""
     flows = [
-        _liquid_flow(subject, run, "feed")[run.times > time - DETAIL]
+        _liquid_flow(subject, run)[run.times > time - DETAIL]
         for run in _runs_before(subject, time)
         if _values(subject, run, "flow", "feed").size
     ]
@@ -114,7 +114,9 @@ def _values(subject: Subject, run: Extremes, kind: units.Kind, *roles: str) -> A
 
 
 def _liquid_flow(subject: Subject, run: Extremes, *roles: str) -> Array:
-    return floats(_values(subject, run, "flow", *roles).sum(axis=0))
+    """The feed that enters, and the flows of `roles`. Stored values are the reactor's own share already."""
+    feed, bypass = (_values(subject, run, "flow", role).sum(axis=0) for role in ("feed", "bypass"))
+    return floats(np.maximum(feed - bypass, 0) + _values(subject, run, "flow", *roles).sum(axis=0))
 
 
 def _table(subject: Subject, run: Extremes) -> Array:
@@ -123,7 +125,7 @@ def _table(subject: Subject, run: Extremes) -> Array:
     middle = (low + high) / 2
 
     # The meters' own values stay right when the tank's size is corrected; the stored velocities do not.
-    flow, stored = _liquid_flow(subject, run, "feed", "recycle"), middle[:, COLUMN["u_l_m_h"]] / units.HOUR
+    flow, stored = _liquid_flow(subject, run, "recycle"), middle[:, COLUMN["u_l_m_h"]] / units.HOUR
     u_l = np.where(np.isnan(stored), np.nan, flow / subject.reactor.cross_section)
     running = (stored > 0) & (u_l > 0)
     narrowing = float(np.median(u_l[running] / stored[running])) if running.any() else 1.0

@@ -78,6 +78,9 @@ def read_logbook(subject: Subject, path: Path, options: Options) -> Logbook:
         found = {
             name: column for name, want in wanted.items() if (column := _column(opened.columns, name, want))
         }
+        if "tap_height" not in found:
+            found.pop("solids", None)
+            del wanted["solids"]
         used = {column.index for column in (*found.values(), *opened.time_columns)}
     unused = [column for column in opened.columns if column.index not in used and column.kind is Kind.NUMBER]
     if unclear := [column for column in unused if re.match(r"tap(?![a-z])", column.name, re.IGNORECASE)]:

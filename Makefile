@@ -5,6 +5,7 @@ SERVERS := mosquitto influxdb victoria-metrics
 TOOLS := mosquitto-clients libmodbus-dev mbpoll socat gcc libc6-dev pkg-config openssl git curl systemd \
 	chromium fonts-dejavu-core
 BENCH_TOOLS := collectd-core libmodbus5 libyajl2
+PEERS := tests/peers/node_modules/installed
 
 # Installs those of the Debian packages $(1) that are missing.
 define apt
@@ -21,7 +22,7 @@ endef
 demo: .venv/installed
 	$(BIN)/bedwatch demo $(ARGS)
 
-test: .venv/installed-dev
+test: .venv/installed-dev $(PEERS)
 	@echo "The tests start their own $(SERVERS) on loopback, from Debian's packages."
 	$(call apt,$(SERVERS) $(TOOLS))
 	$(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)
@@ -38,7 +39,7 @@ bench: .venv/installed-dev
 	$(call apt,$(SERVERS) $(BENCH_TOOLS))
 	$(BIN)/python -m tests.bench $(ARGS)
 
-chaos: .venv/installed-dev
+chaos: .venv/installed-dev $(PEERS)
 	$(call apt,$(SERVERS))
 	$(BIN)/python -m tests.chaos $(or $(ARGS),--minutes 30)
 
@@ -46,6 +47,14 @@ chaos: .venv/installed-dev
 docs: .venv/installed-dev
 	$(BIN)/python -m tests.docs
 	$(BIN)/python -m tests.validation
+
+# The OPC UA server and the Sparkplug node that the tests read from.
+$(PEERS): tests/peers/package.json
+	$(if $(shell command -v node),,$(call apt,nodejs))
+	$(if $(shell command -v npm),,$(call apt,npm))
+	cd tests/peers && npm install --no-package-lock --omit-lockfile-registry-resolved --ignore-scripts \
+		--no-audit --no-fund --no-update-notifier --loglevel=error
+	@touch $@
 
 .venv/installed: pyproject.toml
 	$(if $(shell $(PYTHON) -c 'import ensurepip; print(1)' 2>/dev/null),,$(call apt,python3 python3-venv))

@@ -6,9 +6,11 @@ import shutil
 import socket
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
+PEERS = Path(__file__).parents[1] / "peers"
 _given = set()
 
 
@@ -16,8 +18,20 @@ def need(program):
     """The path of a program. Without it the test is skipped, or fails when CI is set."""
     path = shutil.which(program, path=os.environ["PATH"] + ":/usr/sbin")
     if path is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
+        _missing(program)
     return path
+
+
+def peer(script, package):
+    """The command that runs a script of tests/peers, which needs an npm package. Missing, it is as `need`."""
+    node = need("node")
+    if not (PEERS / "node_modules" / package).is_dir():
+        _missing(f"the npm package {package}, which `make test` installs,")
+    return [node, str(PEERS / script)]
+
+
+def _missing(what):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
 
 
 def free_port():

@@ -6,6 +6,7 @@ import pickle
 import sys
 import time
 import traceback
+from contextlib import suppress
 from typing import Any
 
 from agent.errors import UsageError, WorkError
@@ -33,7 +34,8 @@ def _record(subject: Subject, entry: object, user: str) -> dict[str, Any]:
 
 def _refit(subjects: list[Subject], until: int | None) -> dict[str, Any]:
     """For each reactor what went wrong, and a fit that could not be stored."""
-    os.nice(NICENESS)
+    with suppress(OSError):  # the systemd unit forbids it
+        os.nice(NICENESS)
     answer: dict[str, Any] = {}
     began = time.monotonic()
     for subject in subjects:

@@ -1,11 +1,17 @@
 """A running daemon whose config or records change under it. Its worker is the real one."""
 
 import asyncio
+import io
+import json
+import os
+import pickle
 import sqlite3
 import subprocess
 import sys
 import time
 from contextlib import closing
+from dataclasses import replace
+from unittest.mock import DEFAULT, Mock
 
 import pytest
 from pytest import approx
@@ -15,7 +21,7 @@ from agent.daemon import daemon as daemon_module
 from agent.daemon import refits
 from agent.daemon.daemon import Daemon
 from agent.errors import UsageError, WorkError
-from agent.knowledge import remote
+from agent.knowledge import remote, worker
 from agent.knowledge.estimate import changes
 from agent.knowledge.records import file
 from agent.knowledge.records.journal import DAY
@@ -133,6 +139,23 @@ async def test_a_fit_that_fails_is_a_fault_and_is_tried_again(site, in_process, 
         await until(lambda: len(attempts) >= 3)
         monkeypatch.setattr(remote, "refit", working)
         await until(lambda: "agent_fault.fit" not in active(daemon) and state(daemon)["quality"] == "good")
+
+
+def test_the_worker_goes_on_without_a_right_to_be_nice_and_past_a_fit_that_crashes(site, monkeypatch, capsys):
+    subject, working = Subject.of(site.config, "R1"), changes.bring_up_to_date
+    monkeypatch.setattr(os, "nice", Mock(side_effect=PermissionError))
+    monkeypatch.setattr(
+        changes, "bring_up_to_date", Mock(wraps=working, side_effect=[ZeroDivisionError, DEFAULT])
+    )
+    request = pickle.dumps(([replace(subject, name="R0"), subject], None))
+    monkeypatch.setattr(sys, "stdin", Mock(buffer=io.BytesIO(request)))
+    worker.main()
+    out, err = capsys.readouterr()
+    assert json.loads(out) == {
+        "R0": ["the fit failed, and the agent's log says why", None],
+        "R1": [None, None],
+    }
+    assert "ZeroDivisionError" in err
 
 
 def format_1(folder):

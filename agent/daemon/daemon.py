@@ -14,6 +14,7 @@ from agent.config.root import Config
 from agent.core.predictor import Predictor
 from agent.core.state import HEALTH, Frame, Tick
 from agent.core.step import Core, doubted
+from agent.daemon.charts import Charts
 from agent.daemon.clock import Clock
 from agent.daemon.learning import Found, KnowledgeKeeper
 from agent.daemon.parts import Parts, build_parts, open_accounts
@@ -63,6 +64,7 @@ class Daemon:
             known, now = self._knowledge.load(config), time.monotonic()
             self.core = Core(config, known, kept=self.store.kept, time=self._clock.label(now), now=now)
             self._refits = Refits(self._knowledge, self._take_up, 0 if last else self.core.board.time)
+            self.charts = Charts(self.core, lambda: self._knowledge.fault)
             if last:
                 self.core.resume(last)
             await self._switch(parts)
@@ -74,11 +76,12 @@ class Daemon:
         self.supervisor.start("ticks", self._tick_loop)
         self.supervisor.start("knowledge", self._follow_knowledge)
         self.supervisor.start("refits", self._follow_refits)
+        self.supervisor.start("charts", lambda: self.charts.feed(lambda: self.parts.outputs.values()))
         return self
 
     async def __aexit__(self, *_: object) -> None:
         async with self._turn:
-            await self.supervisor.stop(["ticks", "knowledge", "refits"])
+            await self.supervisor.stop(["ticks", "knowledge", "refits", "charts"])
         await self.supervisor.stop(self.parts.sources)
         deadline = time.monotonic() + DRAIN
         while time.monotonic() < deadline and any(output.busy() for output in self.parts.outputs.values()):

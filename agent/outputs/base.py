@@ -5,10 +5,14 @@ from typing import Any
 
 from agent.alarms.event import Event
 from agent.core.state import Tick
+from agent.outputs.sludge import SludgeLines
 
 
 class Output:
     """An output overrides what it needs."""
+
+    sludge: SludgeLines | None = None
+    """Takes each reactor's sludge over months, if the output wants that."""
 
     async def run(self) -> None:
         """Work until cancelled. The daemon restarts it if it crashes."""

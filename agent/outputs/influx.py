@@ -9,6 +9,7 @@ from agent.config.services import InfluxDB
 from agent.core.state import Tick
 from agent.outputs.base import Output
 from agent.outputs.lines import Lines, event_line
+from agent.outputs.sludge import SludgeLines
 from agent.store.history import READ_ERRORS
 from agent.store.ledger import Ledger
 from agent.store.store import INFLUX_CURSOR, Store
@@ -42,6 +43,7 @@ class InfluxOutput(Output):
     def __init__(self, config: InfluxDB, site: str, store: Store) -> None:
         self._config, self._site, self._store = config, site, store
         self._live, self._backlog = Lines(), Lines()
+        self.sludge: SludgeLines = SludgeLines(site, store)
         self._batch_ticks = 1
         self._backlog_ticks = 0
         """How many the next backlog write takes. It shrinks on a slow link, to avoid timeouts."""
@@ -66,6 +68,7 @@ class InfluxOutput(Output):
                     await self._send_events(writer)
                     backoff.reset()  # a backlog that fails must not hold live data back for long
                     await self._send_backlog(writer, store.ledger)
+                    await self.sludge.send(writer.write)
                     self._note(None)
                 except WriteFailed as failure:
                     self._took = False
@@ -75,7 +78,7 @@ class InfluxOutput(Output):
                 except READ_ERRORS as error:
                     log.debug("The backlog cannot be read now: %s", error)
                     await committed.wait()
-                if not self._owes(store.ledger):
+                if not (self._owes(store.ledger) or self.sludge.owed):
                     await committed.wait()
 
     async def _pause(self, seconds: float, at_least: float) -> None:

@@ -5,15 +5,16 @@ from pathlib import Path
 
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 
-from deploy.grafana import alert, fleet, health, reactor
+from deploy.grafana import alert, fleet, health, reactor, sludge
 
 FOLDER = Path(__file__).parent
 
 
 def generated() -> dict[Path, str]:
     files: dict[str, object] = {"provisioning/alerting/bedwatch.json": alert.provisioning()}
-    for name, builder in (("reactor", reactor.board()), ("fleet", fleet.board()), ("health", health.board())):
-        board = builder.build()
+    boards = {"reactor": reactor, "fleet": fleet, "health": health, "months/sludge": sludge}
+    for name, module in boards.items():
+        board = module.board().build()
         for number, panel in enumerate(board.panels or [], 1):
             panel.id_val = number
         files[f"dashboards/{name}.json"] = board
@@ -25,5 +26,6 @@ def generated() -> dict[Path, str]:
 
 if __name__ == "__main__":
     for path, text in generated().items():
+        path.parent.mkdir(exist_ok=True)
         path.write_text(text)
         print(f"Wrote {path}")

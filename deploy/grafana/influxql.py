@@ -4,7 +4,7 @@ from typing import Self
 
 from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.cog.variants import Dataquery
-from grafana_foundation_sdk.models.dashboard import DataSourceRef
+from grafana_foundation_sdk.models.dashboard import AnnotationTarget, DataSourceRef
 
 SOURCE = DataSourceRef("influxdb", "${datasource}")
 
@@ -28,6 +28,26 @@ class Query(Dataquery, Builder[Dataquery]):
             {"resultFormat": "table"} if self.table else {"resultFormat": "time_series", "alias": self.alias}
         )
         return {"refId": self.ref, "query": self.text, "rawQuery": True, **shape}
+
+
+class Annotations(AnnotationTarget, Builder[AnnotationTarget]):
+    """`text` selects "message" and the column `tags`."""
+
+    def __init__(self, text: str, tags: str) -> None:
+        self.text, self.tags_column = text, tags
+
+    def build(self) -> AnnotationTarget:
+        return self
+
+    def to_json(self) -> dict[str, object]:
+        return {
+            "refId": "Anno",
+            "fromAnnotations": True,
+            "rawQuery": True,
+            "query": self.text,
+            "textColumn": "message",
+            "tagsColumn": self.tags_column,
+        }
 
 
 def _names(names: tuple[str, ...]) -> str:

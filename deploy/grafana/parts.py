@@ -1,12 +1,13 @@
 """The panels and variables that the dashboards are built from."""
 
 from collections.abc import Mapping
+from string import ascii_uppercase
 
 from grafana_foundation_sdk.builders import common, dashboard, stat, statetimeline, table, timeseries
 from grafana_foundation_sdk.models import common as styles
 from grafana_foundation_sdk.models import dashboard as model
 
-from deploy.grafana.influxql import SOURCE, Query
+from deploy.grafana.influxql import REACTOR, SOURCE, Query, newest
 
 Codes = Mapping[int, tuple[str, str]]
 """The word and colour for each value of a coded field."""
@@ -85,6 +86,12 @@ def new_board(name: str, title: str) -> dashboard.Dashboard:
     )
 
 
+def board_link(name: str, title: str) -> dashboard.DashboardLink:
+    """To the same reactor on another dashboard, in that one's own time range."""
+    link = dashboard.DashboardLink(title).type(model.DashboardLinkType.LINK)
+    return link.url(f"/d/bedwatch-{name}").icon("dashboard").include_vars(True)
+
+
 def number(title: str, query: Query, field: str, unit: str = "none", *, reducer: str = "last") -> stat.Panel:
     """Grafana's default reducer, the last that is not null, would hide an unknown."""
     return (
@@ -102,9 +109,15 @@ def number(title: str, query: Query, field: str, unit: str = "none", *, reducer:
     )
 
 
+def present(title: str, field: str, unit: str = "none") -> stat.Panel:
+    """A field of the chosen reactor's state."""
+    query = newest("reactor", REACTOR, tuple(dict.fromkeys(["quality_code", field])), ("site", "reactor"))
+    return number(title, query, field, unit).description("Now, whatever the dashboard's time range.")
+
+
 def trend(title: str, unit: str, *queries: Query) -> timeseries.Panel:
     panel = timeseries.Panel().title(title).datasource(SOURCE).unit(unit).span_nulls(False).span(12).height(8)
-    for ref, query in zip("ABCD", queries, strict=False):
+    for ref, query in zip(ascii_uppercase, queries, strict=False):
         query.ref = ref
         panel.with_target(query)
     return panel.legend(common.VizLegendOptions().show_legend(True)).tooltip(

@@ -1,36 +1,26 @@
 """One reactor."""
 
-from grafana_foundation_sdk.builders import dashboard, stat, timeseries
-from grafana_foundation_sdk.cog.builder import Builder
-from grafana_foundation_sdk.models import dashboard as model
+from grafana_foundation_sdk.builders import dashboard, timeseries
 
 from deploy.grafana import parts
-from deploy.grafana.influxql import REACTOR, SIGNAL, SITE, SOURCE, active_alarms, journal, newest, over_time
-from deploy.grafana.parts import FLOW, METRES, QUALITY, STATE, UPFLOW, colour, limit_line, setting
+from deploy.grafana.influxql import (
+    REACTOR,
+    SIGNAL,
+    SITE,
+    SOURCE,
+    Annotations,
+    active_alarms,
+    journal,
+    over_time,
+)
+from deploy.grafana.parts import FLOW, METRES, QUALITY, STATE, UPFLOW, colour, limit_line, present, setting
 
 CONCERNED = SITE + """ AND ("reactor" =~ /^${reactor:regex}$/ OR "reactor" = '')"""
 """Alarms of the agent itself, or of a shared bus, have no reactor."""
-
-
-class Trips(model.AnnotationTarget, Builder[model.AnnotationTarget]):
-    def build(self) -> model.AnnotationTarget:
-        return self
-
-    def to_json(self) -> dict[str, object]:
-        return {
-            "refId": "Anno",
-            "fromAnnotations": True,
-            "rawQuery": True,
-            "query": f'SELECT "message", "priority" FROM "alarm" WHERE {CONCERNED} AND "event" = \'trip\' '
-            "AND $timeFilter ORDER BY time DESC LIMIT 500",
-            "textColumn": "message",
-            "tagsColumn": "priority",
-        }
-
-
-def _now(title: str, field: str, unit: str = "none") -> stat.Panel:
-    query = newest("reactor", REACTOR, tuple(dict.fromkeys(["quality_code", field])), ("site", "reactor"))
-    return parts.number(title, query, field, unit).description("Now, whatever the dashboard's time range.")
+TRIPS = (
+    f'SELECT "message", "priority" FROM "alarm" WHERE {CONCERNED} AND "event" = \'trip\' '
+    "AND $timeFilter ORDER BY time DESC LIMIT 500"
+)
 
 
 def _height() -> timeseries.Panel:
@@ -89,16 +79,17 @@ def board() -> dashboard.Dashboard:
         .with_variable(parts.tag_variable("site", "reactor"))
         .with_variable(parts.tag_variable("reactor", "reactor", SITE))
         .with_variable(parts.tag_variable("signal", "signal", REACTOR, many=True))
-        .annotation(trips.target(Trips()))
+        .annotation(trips.target(Annotations(TRIPS, "priority")))
+        .link(parts.board_link("sludge", "Sludge"))
         .with_panel(
-            _now("Quality", "quality_code").mappings(parts.words(QUALITY)).no_value("NO DATA").span(3)
+            present("Quality", "quality_code").mappings(parts.words(QUALITY)).no_value("NO DATA").span(3)
         )
-        .with_panel(_now("State", "state_code").mappings(parts.words(STATE)).span(3))
-        .with_panel(_now("Bed height", "bed_height_m", METRES).decimals(2))
-        .with_panel(_now("Band, high", "bed_height_high_m", METRES).decimals(2))
-        .with_panel(_now("Headroom", "headroom_m", METRES).decimals(2))
-        .with_panel(_now("Safe flow", "safe_flow_m3_h", FLOW).decimals(1).span(3))
-        .with_panel(_now("Extrapolated", "extrapolated", "bool_yes_no").span(3))
+        .with_panel(present("State", "state_code").mappings(parts.words(STATE)).span(3))
+        .with_panel(present("Bed height", "bed_height_m", METRES).decimals(2))
+        .with_panel(present("Band, high", "bed_height_high_m", METRES).decimals(2))
+        .with_panel(present("Headroom", "headroom_m", METRES).decimals(2))
+        .with_panel(present("Safe flow", "safe_flow_m3_h", FLOW).decimals(1).span(3))
+        .with_panel(present("Extrapolated", "extrapolated", "bool_yes_no").span(3))
         .with_panel(_height())
         .with_panel(_upflow())
         .with_panel(parts.timeline("State", states, STATE).span(8))

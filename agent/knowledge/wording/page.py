@@ -1,6 +1,7 @@
 """A reactor's sludge over time as plain JSON, for the console. It reads the stored fit, and makes none."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -29,22 +30,27 @@ PROFILES = 4
 
 
 def sludge_object(
-    subject: Subject, time: int, span: int = 365 * DAY, ahead: int = 90 * DAY
+    subject: Subject, time: int, span: int = 365 * DAY, ahead: int = 90 * DAY, live: Knowledge | None = None
 ) -> dict[str, Any]:
-    """From `span` before `time` to `ahead` after it, in milliseconds. It blocks, and may raise WorkError."""
+    """From `span` before `time` to `ahead` after it, in milliseconds. It blocks, and may raise WorkError.
+
+    `live` is the estimate that a running agent has, in place of the stored one.
+    """
     try:
         journal = file.read(subject.data_dir, points=True, only=[subject.name])[subject.name]
     except UsageError as error:
         raise WorkError(str(error)) from None
     reactor, start, end = subject.reactor, time - span, time + ahead
-    counted, known = Counted(reactor, journal.entries, journal.days), knowledge_of(reactor, journal)
+    counted, known = Counted(reactor, journal.entries, journal.days), live or knowledge_of(reactor, journal)
     outlook = outlook_object(subject, known, usual_peak(subject, counted), time)
     profiles = sorted((point for _, point in counted.heights if point.taps), key=lambda point: -point.time)
+    first = min((each.time for each in (*(r for _, r in counted.records), *counted.levels)), default=None)
     return {
         "reactor": subject.name,
         "time": iso(time),
         "start": iso(start),
         "end": iso(end),
+        "first_record": None if first is None else iso(first),
         "doubtful": known.doubtful,
         "configured_height_m": reactor.settled_bed_height,
         "measured_at": iso(known.measured_at) if known.measured_at else None,
@@ -61,7 +67,7 @@ def sludge_object(
                 for entry, change in counted.changes
             ),
         ),
-        "losses": _since(start, _losses(journal)),
+        "losses": _since(start, _losses(journal, known)),
         "effluent": _since(start, _effluent(counted, known)),
         "profiles": [
             point_object(point) | {"time": iso(point.time), "mass_kg": _rounded(mass_of(reactor, point))}
@@ -130,8 +136,12 @@ def _readings(points: list[Point], known: Knowledge) -> Iterator[tuple[int, dict
         yield point.time, {"bed_height_m": rounded(point.height), "settled_height_m": rounded(settled)}
 
 
-def _losses(journal: Journal) -> Iterator[tuple[int, dict[str, Any]]]:
-    for loss in (journal.fit.details or {}).get("losses", ()) if journal.fit else ():
+def _losses(journal: Journal, known: Knowledge) -> Iterator[tuple[int, dict[str, Any]]]:
+    losses = (journal.fit.details or {}).get("losses", []) if journal.fit else []
+    if known.course and (fall := known.course.sensor_loss):  # it may be newer than the fit
+        others = [loss for loss in losses if loss["by"] != "sensor" or loss["end"] <= fall.start]
+        losses = [*others, asdict(fall)]
+    for loss in losses:
         yield (
             round(loss["told"] * 1000),
             {

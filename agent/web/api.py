@@ -2,10 +2,11 @@
 
 import asyncio
 import importlib
+import json
 
 from aiohttp import web
 
-from agent.web import live, records
+from agent.web import live, records, sludge
 from agent.web.regions import operating_map
 from agent.web.request import DAEMON, flag, query, reactor_of
 from agent.web.whatif import PARAMETERS, what_if
@@ -59,6 +60,13 @@ async def _map(request: web.Request) -> web.Response:
 @routes.get(f"{REACTOR}/trend")
 async def _trend(request: web.Request) -> web.Response:
     return web.json_response(await records.trend(request))
+
+
+@routes.get(f"{REACTOR}/sludge")
+async def _sludge(request: web.Request) -> web.Response:
+    recorded = await sludge.recorded(request, query(request, "span"))
+    text = await asyncio.to_thread(json.dumps, sludge.present(request) | recorded)
+    return web.json_response(text=text)
 
 
 @routes.get("/api/v1/alarms")

@@ -6,8 +6,9 @@ from typing import Any
 from aiohttp import web
 
 from agent import units
+from agent.config.reactor import Reactor
 from agent.core.state import iso
-from agent.web import live, records
+from agent.web import live, records, sludge
 from agent.web.access import VISITOR
 from agent.web.regions import operating_map
 from agent.web.render import page
@@ -16,6 +17,8 @@ from agent.web.whatif import what_if
 
 routes = web.RouteTableDef()
 _SHELVING = (900, 3600, 4 * 3600, 8 * 3600, 86400, 3 * 86400, 7 * 86400)
+_PATIENCE = 2.0
+"""Seconds that a page waits for the sludge's records. Much longer would look like a lost connection."""
 
 
 async def _console(request: web.Request, template: str, **context: Any) -> web.Response:
@@ -58,16 +61,27 @@ def _with_unit(typed: str, unit: str) -> str:
         return typed
 
 
+def _flow_units(tank: Reactor) -> dict[str, str]:
+    usual = {"feed": "m3/h", "recycle": "m3/h", "biogas": "Nm3/h"}
+    return usual | {s.role: s.shown_unit for s in tank.signals.values() if s.role in usual}
+
+
+def _last_taps(recorded: dict[str, Any] | None) -> list[str]:
+    taps = recorded["profiles"][0]["taps"] if recorded and recorded["profiles"] else ()
+    return [f"{tap['height_m']:g}" for tap in taps]
+
+
 @routes.get("/reactors/{reactor:[^/]+}")
 async def _reactor(request: web.Request) -> web.Response:
     daemon, name = request.app[DAEMON], reactor_of(request)
     tank, predictor = daemon.config.reactors[name], daemon.core.predictor
     known = predictor.knowledge[predictor.rows[name]]
-    flow_units = {"feed": "m3/h", "recycle": "m3/h", "biogas": "Nm3/h"}
-    flow_units |= {s.role: s.shown_unit for s in tank.signals.values() if s.role in flow_units}
+    flow_units = _flow_units(tank)
     typed = {role: request.query.get(role, "").strip() for role in flow_units}
     given = {role: _with_unit(text, flow_units[role]) for role, text in typed.items() if text}
     trial, trial_error = await _or_why(what_if(daemon, name, given)) if given else (None, None)
+    fills_form = "X-Console" not in request.headers  # an update leaves the forms alone
+    recorded, _ = await _or_why(sludge.recorded(request, {}, _PATIENCE)) if fills_form else (None, None)
     regions = await operating_map(daemon, reactor_of(request), *([trial] if trial else []))
     return await _console(
         request,
@@ -81,6 +95,23 @@ async def _reactor(request: web.Request) -> web.Response:
         flow_units=flow_units,
         trial=trial,
         trial_error=trial_error,
+        last_taps=_last_taps(recorded),
+    )
+
+
+@routes.get("/reactors/{reactor:[^/]+}/sludge")
+async def _sludge(request: web.Request) -> web.Response:
+    recorded, error = await _or_why(sludge.recorded(request, dict(request.query), _PATIENCE))
+    daemon, name = request.app[DAEMON], reactor_of(request)
+    return await _console(
+        request,
+        "sludge.html",
+        r=live.reactor(daemon, name),
+        now=sludge.present(request),
+        records=recorded,
+        error=error,
+        flow_units=_flow_units(daemon.config.reactors[name]),
+        last_taps=_last_taps(recorded),
     )
 
 

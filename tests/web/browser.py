@@ -2,7 +2,7 @@
 
 from contextlib import contextmanager
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from tests.support.process import need
 
@@ -16,6 +16,8 @@ QUIET = [
 DESKTOP = {"viewport": {"width": 1360, "height": 860}}
 PHONE = {"viewport": {"width": 375, "height": 740}, "is_mobile": True, "has_touch": True}
 
+expect.set_options(timeout=60_000)
+
 
 @contextmanager
 def chromium():
@@ -26,3 +28,20 @@ def chromium():
             yield browser
         finally:
             browser.close()
+
+
+@contextmanager
+def watched_page(browser, **options):
+    """A script's error, or anything that the security policy blocks, fails the test."""
+    context, complaints = browser.new_context(**options), []
+    context.set_default_timeout(60_000)
+    page = context.new_page()
+    page.on("pageerror", lambda error: complaints.append(str(error)))
+    page.on("console", lambda line: "Security Policy" in line.text and complaints.append(line.text))
+    yield page
+    context.close()
+    assert not complaints
+
+
+def button(within, name):
+    return within.get_by_role("button", name=name, exact=True)

@@ -8,10 +8,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.agent import AREA, CALM, HIGH, HIGH_HIGH, Agent
-from tests.web.browser import DESKTOP, PHONE, chromium
+from tests.web.browser import DESKTOP, PHONE, button, chromium, watched_page
 from tests.web.harness import MARKUP, PASSWORD, USERS, constant_reactor, plant
-
-expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")
@@ -22,19 +20,8 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    """A script's error, or anything that the security policy blocks, fails the test."""
-    context, complaints = browser.new_context(**DESKTOP, timezone_id="America/Lima"), []
-    context.set_default_timeout(60_000)
-    page = context.new_page()
-    page.on("pageerror", lambda error: complaints.append(str(error)))
-    page.on("console", lambda line: "Security Policy" in line.text and complaints.append(line.text))
-    yield page
-    context.close()
-    assert not complaints
-
-
-def button(within, name):
-    return within.get_by_role("button", name=name, exact=True)
+    with watched_page(browser, **DESKTOP, timezone_id="America/Lima") as page:
+        yield page
 
 
 def test_surge_alarm_acknowledge_shelve_and_lost_connection(page, tmp_path, meter):

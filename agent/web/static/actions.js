@@ -1,4 +1,5 @@
 // Buttons and forms. `data-post` and `data-url` name a route of the API, and `data-query` changes the page's address.
+import { bodyOf } from "./fields.js";
 import { refresh } from "./live.js";
 import { request } from "./request.js";
 
@@ -12,31 +13,15 @@ async function post(url, body) {
   }
 }
 
-/** A form's filled fields. Those inside a `data-list` make one item of that list. */
-function bodyOf(form) {
-  const body = {};
-  const items = new Map();
-  for (const field of form.querySelectorAll("[name]")) {
-    const typed = field.value.trim();
-    if (!typed) continue;
-    const row = field.closest("[data-list]");
-    if (row && !items.has(row)) (body[row.dataset.list] ??= []).push(items.set(row, {}).get(row));
-    const bare = field.dataset.unit && Number.isFinite(Number(typed));
-    (row ? items.get(row) : body)[field.name] = bare ? `${typed} ${field.dataset.unit}` : typed;
-  }
-  return body;
-}
-
 async function send(form) {
   const output = form.querySelector("output");
   const button = form.querySelector(".primary");
   button.disabled = true;
   output.className = output.textContent = "";
   try {
-    const answer = await post(form.dataset.url, bodyOf(form));
+    await post(form.dataset.url, bodyOf(form));
     form.reset();
-    form.closest("dialog")?.close();
-    output.textContent = answer.summary ?? "";
+    form.closest("dialog").close();
   } catch (error) {
     output.className = "error";
     output.textContent = error.message;
@@ -54,12 +39,6 @@ function openDialog({ dialog: id, url, subject }) {
   dialog.showModal();
 }
 
-function addRow(button) {
-  const row = button.previousElementSibling.cloneNode(true);
-  for (const input of row.querySelectorAll("input")) input.value = "";
-  button.before(row);
-}
-
 async function onClick(event) {
   notice.hidden = true;
   const button = event.target.closest("button");
@@ -67,7 +46,6 @@ async function onClick(event) {
   if (!button || (button.dataset.post && event.detail > 1)) return;
   if (button.dataset.dialog) openDialog(button.dataset);
   if ("close" in button.dataset) button.closest("dialog").close();
-  if ("more" in button.dataset) addRow(button);
   try {
     if (button.dataset.post) await post(button.dataset.post, {});
   } catch (error) {

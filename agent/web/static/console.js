@@ -1,5 +1,6 @@
 import { startActions } from "./actions.js";
 import { startLive } from "./live.js";
+import { startRecord } from "./record.js";
 import { startTrend } from "./trend.js";
 
 function filterCards() {
@@ -14,3 +15,5 @@ startActions();
 document.addEventListener("input", filterCards);
 const trend = document.getElementById("trend");
 if (trend) startTrend(trend);
+const record = document.getElementById("record");
+if (record) startRecord(record);

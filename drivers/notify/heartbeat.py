@@ -1,18 +1,23 @@
 """One heartbeat."""
 
+import asyncio
 from pathlib import Path
 
 from drivers import http
 from drivers.notify.failures import SendFailed
 from drivers.notify.trust import named_ca
+from drivers.tls import client_context
 
 
 async def ping(url: str, timeout: float = 10.0, ca_file: Path | None = None) -> None:
     """Fetch a heartbeat URL. Raises SendFailed unless the answer is in the 200s."""
     import aiohttp
 
+    tls = None
+    if url.lower().startswith("https"):  # To read the system's CAs takes long enough to delay a tick.
+        tls = await asyncio.to_thread(lambda: named_ca(ca_file) or client_context())
     try:
-        session = http.session(url, timeout, named_ca(ca_file))
+        session = http.session(url, timeout, tls)
     except ValueError as error:
         raise SendFailed(str(error)) from None
     try:

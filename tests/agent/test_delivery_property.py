@@ -24,7 +24,7 @@ SLOW = 0.3
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("BEDWATCH_SEEDS", 5))))
 async def test_every_working_recipient_hears_of_every_high_alarm_once(tmp_path, monkeypatch, seed):
-    chance = random.Random(seed)
+    chance = random.Random(f"delivery {seed}")
     monkeypatch.setattr(URLBase, "socket_read_timeout", 0.2)
     monkeypatch.setattr(daemon_module, "DRAIN", 0.5)
     timeout = ""
@@ -59,7 +59,7 @@ async def test_every_working_recipient_hears_of_every_high_alarm_once(tmp_path, 
         for last_life in (False, False, True):
             async with Daemon(config()) as daemon:
                 for _ in range(4):
-                    far.away, far.delay = chance.random() < 0.3, SLOW * (chance.random() < 0.25)
+                    far.away, far.delay = chance.random() < 0.3, SLOW * (chance.random() < 0.4)
                     await daemon.store.commit(
                         None, [happening() for _ in range(chance.choice([1, 1, 3, 12]))]
                     )

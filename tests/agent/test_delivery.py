@@ -87,6 +87,18 @@ async def test_an_alarm_that_is_refused_in_every_form_holds_up_no_other(tmp_path
     assert trips_heard(inbox) == once(8)
 
 
+async def test_a_text_that_fails_a_gateway_holds_up_no_newer_one(tmp_path, monkeypatch):
+    with service("pushover", monkeypatch) as far:
+        monkeypatch.setattr(Backoff, "next", lambda *_: 3600)
+        far.banned, far.refusal = "U0", 502
+        async with Daemon(plant(tmp_path, far.table())) as daemon:
+            await daemon.store.commit(None, surge(1))
+            await until(lambda: far.refused)
+            await daemon.store.commit(None, [event("U1", priority="low")])
+            await until(lambda: far.inbox["s3cret"])
+    assert titles(far.inbox["s3cret"]) == ["[LOW] plant U1: washout"]
+
+
 async def test_a_new_high_alarm_does_not_wait_for_the_next_attempt(tmp_path, monkeypatch, caplog):
     with service("pushover", monkeypatch) as far:
         monkeypatch.setattr(Backoff, "next", lambda *_: 3600)
@@ -113,6 +125,7 @@ async def test_a_hung_message_holds_up_no_high_alarm_and_is_outdated_by_it(tmp_p
         await until(lambda: webhook.received)
         go_on.set()
         await all_told(daemon)
+        await until(lambda: daemon.faults() == {})
     assert [message["title"] for message in webhook.received] == ["[HIGH] plant U0: washout"]
     assert len(webhook.requests) == 2
 

@@ -68,13 +68,8 @@ def open_all(store: Store, wanted: Mapping[str, Sequence[str]]) -> dict[Holder, 
             return Account(store.events.last, {})
         return Account(old[removed[0]].cursor, old[removed[0]].told if len(removed) == 1 else {})
 
-    store.keep(
-        dict.fromkeys(key for key in store.kept if key.startswith((CURSOR, _BOOK)) and _unwanted(key, wanted))
-    )
+    ours = {key for key in store.kept if key.startswith((CURSOR, _BOOK))}
+    store.keep(dict.fromkeys(ours - {*wanted, *map(_book_key, wanted)}))
     for key, recipients in wanted.items():
         write(store, key, {recipient: account((key, recipient)) for recipient in recipients})
     return before
-
-
-def _unwanted(key: str, wanted: Mapping[str, object]) -> bool:
-    return key not in wanted and key not in map(_book_key, wanted)

@@ -184,6 +184,8 @@ class Courier:
         if not isinstance(error, SendFailed):  # Its message may quote the URL.
             error = SendFailed(f"sending broke down ({type(error).__name__})", Blame.TEXT)
         self.outbox.came_back(sending)
+        if not any(news.event.id in self.outbox.waiting for news in sending.draft.news):
+            return  # A later message has outdated it.
         if not self._retries.failed(sending, error.blame, self.outbox.waiting, now):
             log.debug("%s did not take a message: %s. A shorter one is tried", self.name, error)
             return

@@ -1,6 +1,7 @@
 """What to try after a message has failed, so that it holds up no other.
 
-A service that is away is tried again after a pause, or at once for a new high alarm.
+A service that is away is tried again after a pause, or at once for a new high alarm. Where the cause
+is unknown, any new event goes at once.
 
 A service that refuses is given half the length, again and again, down to the name of one alarm. If that is
 refused too, either that alarm or the recipient is at fault. To learn which, another alarm is tried. All
@@ -48,9 +49,8 @@ class Retries:
     def allowed(self, ready: Waiting) -> Waiting:
         """A refused alarm comes as one piece, so that its older news cannot hold up its newer."""
         new = {id: story for id, story in ready.items() if story[-1].last > self._aside.get(id, 0)}
-        if self._away and not any(
-            n.urgent and n.last > self._aside.get(id, 0) for id in new for n in new[id]
-        ):
+        urgent = (news for story in new.values() for news in story if news.urgent)
+        if self._away and all(news.last <= self._aside.get(news.event.id, 0) for news in urgent):
             new = {}
         if not new:
             self.room = math.inf
@@ -77,7 +77,7 @@ class Retries:
             self.room = (len(draft.message.title) + len(draft.message.body)) // 2
             self._away = False
             return False
-        self.room, self._away = math.inf, not refused
+        self.room, self._away = math.inf, blame == Blame.SERVICE
         self._aside = dict.fromkeys(waiting, sending.seen)
         if refused:
             self._try_another(draft.news[0], waiting, now)

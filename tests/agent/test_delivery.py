@@ -158,7 +158,7 @@ async def test_a_dead_recipient_is_a_fault_and_the_others_get_each_message_once(
 
 
 async def test_a_service_that_is_away_is_one_fault(tmp_path, monkeypatch):
-    monkeypatch.setattr(notify, "FAULT_AFTER", 0.5)
+    monkeypatch.setattr(notify, "FAULT_AFTER", 1.5)
     with service("ntfy", monkeypatch) as far:
         far.away = True
         async with Daemon(plant(tmp_path, far.table('name = "shift"'))) as daemon:

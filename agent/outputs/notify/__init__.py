@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import logging
+import math
 import time
 from collections.abc import Collection, Mapping
 from functools import partial
@@ -88,7 +89,7 @@ class NotifyOutput(Output):
         self.under_way: dict[str, list[Sending]] = {recipient.id: [] for recipient in target.recipients}
         """By recipient. A reload hands these on, so that their answers still count."""
         self._couriers: list[Courier] = []
-        self._all_failed_at = 0.0
+        self._all_failed_at = -math.inf
 
     async def run(self) -> None:
         self._couriers = [self._courier(recipient) for recipient in self._target.recipients]
@@ -112,7 +113,7 @@ class NotifyOutput(Output):
             words = f"alarms are not reaching {name}: {failure.reason.rstrip('.')}. They wait in the store."
             return words if now - failure.since >= FAULT_AFTER else None
 
-        subjects = {id: f"{whole}.{id[:4]}" if len(self.under_way) > 1 else whole for id in self.under_way}
+        subjects = {id: f"{whole}-{id[:4]}" if len(self.under_way) > 1 else whole for id in self.under_way}
         if not self._couriers:
             return dict.fromkeys([whole, *subjects.values()])
         failures = {courier: failure for courier in self._couriers if (failure := courier.failure(now))}
@@ -121,9 +122,9 @@ class NotifyOutput(Output):
         if len(failures) == len(self._couriers):
             self._all_failed_at = now
             return faults | {whole: text(self.name, max(failures.values()))}
-        for courier, failure in failures.items():
-            if failure.latest > self._all_failed_at:  # or it may only not have been tried again yet
-                faults[subjects[courier.recipient.id]] = text(courier.name, failure)
+        for courier, (since, reason) in failures.items():
+            alone = Failure(max(since, self._all_failed_at), reason)  # They come back one by one.
+            faults[subjects[courier.recipient.id]] = text(courier.name, alone)
         return faults | ({whole: None} if len(unsure) == len(self._couriers) else {})
 
     def busy(self) -> bool:

@@ -31,7 +31,6 @@ PAGE = 5000
 
 class Failure(NamedTuple):
     since: float
-    latest: float
     reason: str
 
 
@@ -191,14 +190,14 @@ class Courier:
             return
         if not self._failure:
             log.warning("Cannot notify %s: %s. It will be tried again", self.name, error)
-        self._failure = Failure(self._failure.since if self._failure else sending.started, now, error.reason)
+        self._failure = Failure(self._failure.since if self._failure else sending.started, error.reason)
 
     # How it fares
 
     def failure(self, now: float) -> Failure | None:
         oldest = min((sending.started for sending in self.outbox.under_way), default=now)
         if not self._failure and now - oldest >= self.recipient.timeout:
-            return Failure(oldest, now, self.recipient.no_answer().reason)
+            return Failure(oldest, self.recipient.no_answer().reason)
         return self._failure
 
     def unproven(self) -> bool:

@@ -31,7 +31,7 @@ class _Refusal(NamedTuple):
 class Retries:
     def __init__(self) -> None:
         self.room = math.inf
-        """The characters that the next message may have."""
+        """The characters that the next message may have. It holds until all that waits has gone."""
         self.next_round: float | None = None
         self._backoff = Backoff(first=1.0, longest=30.0)
         self._rounds = 0
@@ -61,7 +61,7 @@ class Retries:
         self._refused_this_round.clear()
 
     def succeeded(self, waiting: Waiting) -> None:
-        self._away = False
+        self._away, self.room = False, self.room if waiting else math.inf
         self._refused = {id: refusal for id, refusal in self._refused.items() if id in waiting}
         self._aside = {id: last for id, last in self._aside.items() if id in self._refused_this_round}
         if not self._refused:

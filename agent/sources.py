@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Hashable
 from typing import Any
 
+from agent.config.connection import Polled
 from agent.config.root import Config
+from drivers.pacing import Paced
 from drivers.reading import Sink, Source
 
 
@@ -26,12 +28,14 @@ def build_sources(config: Config, sink: Sink, *, identity: str, daemon: bool = F
     """A source for each connection that has a signal, by names such as "modbus.plc".
 
     Readings reach `sink` under the key (reactor, signal). Only the `daemon` may use an MQTT client id as
-    configured, since a broker drops the older of two clients that share one.
+    configured, since a broker drops the older of two clients that share one. Only it keeps to
+    `poll_interval`.
     """
-    sources = {}
+    sources, connections = {}, dict(config.connections())
     for (protocol, name), points in points_by_connection(config).items():
-        connection = getattr(config, protocol)[name]
-        sources[f"{protocol}.{name}"] = connection.connect(
-            name, points, sink, identity=identity, daemon=daemon
-        )
+        connection = connections[protocol, name]
+        source = connection.connect(name, points, sink, identity=identity, daemon=daemon)
+        if daemon and isinstance(connection, Polled) and connection.poll_interval:
+            source = Paced(source, connection.poll_interval)
+        sources[f"{protocol}.{name}"] = source
     return sources

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from agent import schedule
 from agent.config.alarms import MOST_SHARE
 from agent.config.root import Config
 from agent.core.predictor import Predictor
@@ -75,4 +76,4 @@ def warnings(config: Config, reactors: list[dict[str, Any]]) -> list[str]:
             for alarm, trip in summary["alarms"].items()
             if trip["flow_m3_h"] == 0
         ]
-    return found
+    return [*found, *schedule.warnings(config)]

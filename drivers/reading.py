@@ -4,6 +4,13 @@ from collections.abc import Callable, Hashable
 from typing import NamedTuple, Protocol
 
 
+class Unused(NamedTuple):
+    """A message that came for a point and gave it no fresh value."""
+
+    at: float
+    why: str
+
+
 class Reading(NamedTuple):
     """One attempt to read one point.
 
@@ -23,6 +30,12 @@ class Reading(NamedTuple):
     """The register words or the payload, for commissioning."""
     at_least: float | None = None
     """With no `value`: the meter says that it is over its range, which ends here."""
+    void: bool = False
+    """With `unreachable`: it is known to be gone, so the last value is void at once."""
+    note: str | None = None
+    """With a `value`: why it is in doubt, as when it is forced by hand. The signal is then degraded."""
+    unused: Unused | None = None
+    """What has come since, to explain a stale signal. With no `value` and no `fault` it says only that."""
 
 
 Sink = Callable[[Hashable, Reading], None]

@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from agent.config.base import Delay, Duration, Problems, Section, did_you_mean, quantity
+from agent.config.connection import Cycle, MeterPoint, Polled
 from agent.config.text import read_text
 from drivers.modbus import codec, profiles
 from drivers.modbus.codec import DataType, Order
@@ -51,7 +52,7 @@ Address = Annotated[Whole, Field(ge=0, lt=ADDRESSES)]
 Bit = Annotated[Whole, Field(ge=0, lt=64)]
 
 
-class ModbusBus(Section):
+class ModbusBus(Polled):
     """One connection: a PLC, a gateway or a serial line, with all the devices on it."""
 
     url: str = Field(
@@ -90,6 +91,19 @@ class ModbusBus(Section):
         """Equal for two buses that would open the same port."""
         return parse_url(self.url).identity
 
+    @property
+    def exclusive(self) -> Hashable:
+        return self.endpoint
+
+    def problems(self, point: "ModbusPoint") -> Iterator[tuple[str, str]]:
+        if problem := self.device_problem(point.device):
+            yield "device", problem
+
+    def cycle(self, points: Mapping[Hashable, "ModbusPoint"]) -> Cycle:
+        from drivers.modbus.timing import cycle_time
+
+        return Cycle(*cycle_time(self.link(), [point.layout for point in points.values()]))
+
     def device_problem(self, device: int) -> str | None:
         """Why this bus cannot have that device, or None."""
         if device == 0 and parse_url(self.url).mode != "tcp":
@@ -106,7 +120,8 @@ class ModbusBus(Section):
         """A connection for single reads."""
         from drivers.modbus.link import Link, Options
 
-        return Link(parse_url(self.url), Options(**{key: value for key, value in self if key != "url"}))
+        options = {key: value for key, value in self if key not in ("url", "poll_interval")}
+        return Link(parse_url(self.url), Options(**options))
 
 
 class FractionRegister(Section):
@@ -147,7 +162,7 @@ def _all_bits(cell: Cell) -> int:
     return 1 if cell.type == "bool" else (1 << 16 * codec.WIDTHS[cell.type]) - 1
 
 
-class ModbusPoint(Section):
+class ModbusPoint(MeterPoint):
     """Where a signal is in a device, and how its registers become a number."""
 
     bus: str = Field(description="The name of a [modbus.*] table.")
@@ -182,6 +197,17 @@ class ModbusPoint(Section):
     @property
     def connection(self) -> str:
         return self.bus
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return (str(self.device),)
+
+    @property
+    def negates(self) -> bool:
+        return max(self.range_4_20ma) <= 0 if self.range_4_20ma else self.scale < 0
+
+    def as_counter(self) -> Self:
+        return self.model_copy(update={"sentinels": []}) if self.sentinels is None else self
 
     @property
     def unit(self) -> str | None:

@@ -21,7 +21,8 @@ from pydantic import (
     model_validator,
 )
 
-from agent.config.base import Delay, Duration, ExistingFile, Name, Problems, Section, Size, quantity, secret
+from agent.config.base import Delay, Duration, ExistingFile, Name, Problems, Size, quantity, secret
+from agent.config.connection import Connection, MeterPoint
 from drivers.mqtt.paths import JsonPath
 from drivers.mqtt.settings import Broker, Point, Tls
 from drivers.mqtt.topics import check_topic
@@ -77,7 +78,7 @@ PathText = Annotated[str, AfterValidator(_path)]
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 
 
-class MqttPoint(Section):
+class MqttPoint(MeterPoint):
     """A value that arrives on an MQTT topic."""
 
     broker: str = Field(description="The name of an `[mqtt.*]` table.")
@@ -137,14 +138,8 @@ class MqttPoint(Section):
         return self.broker
 
     @property
-    def unit(self) -> None:
-        """A payload does not fix the unit."""
-        return None
-
-    @property
-    def modulus(self) -> None:
-        """A number in text has no width at which it wraps."""
-        return None
+    def negates(self) -> bool:
+        return self.scale < 0
 
     def settings(self) -> Point:
         path, time_path, status_path = (
@@ -165,7 +160,7 @@ class MqttPoint(Section):
         )
 
 
-class MqttBroker(Section):
+class MqttBroker(Connection):
     """An MQTT broker."""
 
     url: str = Field(description="`mqtt://host:1883`, or `mqtts://host:8883` for TLS.")

@@ -1,14 +1,15 @@
 """The meter protocols. A new one is registered here, and nowhere else.
 
-A protocol has two sections. Its connection has `connect(name, points, sink, identity=, daemon=)`, which
-gives a `Source`. Its point has `connection`, `unit` and `modulus`.
+A protocol has two sections, a `Connection` and a `MeterPoint`, which `agent.config.connection` describes.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from pydantic import Field
 
 from agent.config.base import Name, Section
+from agent.config.connection import Connection
 from agent.config.modbus import ModbusBus, ModbusPoint
 from agent.config.mqtt import MqttBroker, MqttPoint
 
@@ -29,6 +30,12 @@ class Connections(Section):
 
     modbus: dict[Name, ModbusBus] = Field(default_factory=dict)
     mqtt: dict[Name, MqttBroker] = Field(default_factory=dict)
+
+    def connections(self) -> Iterator[tuple[tuple[str, str], Connection]]:
+        """Every connection with its key, (protocol, name)."""
+        for protocol in PROTOCOLS:
+            for name, connection in getattr(self, protocol).items():
+                yield (protocol, name), connection
 
 
 class Points(Section):

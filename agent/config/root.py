@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 
 from agent.config.alarms import PlantAlarms, Settings, resolve
 from agent.config.base import Name, Problems, did_you_mean
-from agent.config.protocols import Connections
+from agent.config.connection import Connection
+from agent.config.protocols import PROTOCOLS, Connections
 from agent.config.reactor import Reactor
 from agent.config.services import Agent, InfluxDB, Notify, Registers, Storage
 from agent.config.signal import Signal
@@ -35,24 +36,26 @@ class Config(Connections):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if problems := dict([*self._shared_endpoints(), *self._device_problems(), *self._limit_problems()]):
+        if problems := dict([*self._shared_endpoints(), *self._point_problems(), *self._limit_problems()]):
             raise Problems(problems)
         return self
 
     def _shared_endpoints(self) -> Iterator[tuple[str, str]]:
         first: dict[object, str] = {}
-        for name, bus in self.modbus.items():
-            if first.setdefault(bus.endpoint, name) != name:
+        for (protocol, name), connection in self.connections():
+            key = protocol, connection.exclusive
+            if connection.exclusive is not None and first.setdefault(key, name) != name:
+                what = PROTOCOLS[protocol].connection_key
                 yield (
-                    f"modbus.{name}.url",
-                    f"is also modbus.{first[bus.endpoint]}; one bus serves all devices",
+                    f"{protocol}.{name}.url",
+                    f"is also {protocol}.{first[key]}; one {what} serves all devices",
                 )
 
-    def _device_problems(self) -> Iterator[tuple[str, str]]:
+    def _point_problems(self) -> Iterator[tuple[str, str]]:
         for (reactor, name), signal in self.signals():
-            bus = self.modbus.get(signal.modbus.bus) if signal.modbus else None
-            if bus and signal.modbus and (problem := bus.device_problem(signal.modbus.device)):
-                yield f"reactors.{reactor}.signals.{name}.modbus.device", problem
+            connection = self.connection_of(signal)
+            for key, problem in connection.problems(signal.point) if connection else ():
+                yield f"reactors.{reactor}.signals.{name}.{signal.protocol}.{key}", problem
 
     def _limit_problems(self) -> Iterator[tuple[str, str]]:
         for name in self.reactors:
@@ -72,6 +75,17 @@ class Config(Connections):
         for reactor_name, reactor in self.reactors.items():
             for name, signal in reactor.signals.items():
                 yield (reactor_name, name), signal
+
+    def connection_of(self, signal: Signal) -> Connection | None:
+        if signal.protocol is None or signal.point is None:
+            return None
+        found: Connection | None = getattr(self, signal.protocol).get(signal.point.connection)
+        return found
+
+    def period(self, signal: Signal) -> float | None:
+        """Seconds between a signal's readings. None if they are pushed."""
+        connection = self.connection_of(signal)
+        return connection.period(self.agent.interval) if connection else self.agent.interval
 
     def choose_reactor(self, name: str | None) -> str:
         """The reactor that `--reactor` names, or the only one."""

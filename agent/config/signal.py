@@ -47,7 +47,7 @@ class Signal(Points):
     unit: str | None = Field(None, description="The meter's unit. A volume unit means a totaliser.")
     value: Amount = Field(None, description="A constant instead of a meter, as for an unmetered pump.")
     stale_after: Duration | None = quantity(
-        None, "Age at which a reading is void: 5 polls (at least 3s) for Modbus, 60s for MQTT."
+        None, "Age at which a reading is void: 5 polls and at least 3s, or 60s if it is pushed."
     )
     min: Amount = Field(None, description="A lower reading is a fault.")
     max: Amount = Field(
@@ -63,7 +63,9 @@ class Signal(Points):
     )
     smoothing: Duration | None = quantity(None, "Time constant of a moving average, for pulsed gas flow.")
     rollover: Amount = Field(None, description="The total at which a totaliser wraps: its integer type's.")
-    rate_window: Duration | None = quantity(None, "Span over which a totaliser's rate is taken: 20 polls.")
+    rate_window: Duration | None = quantity(
+        None, "Span over which a totaliser's rate is taken: 20 ticks, and at least 5 polls."
+    )
     idle_after: Duration = quantity("10min", "A totaliser that has not stepped for this long reads zero.")
     reference_temperature: Annotated[Temperature, Field(gt=250, lt=320)] | None = quantity(
         None, "Of a gas meter: 0 degC for Nm3, 15 degC for Sm3, 60 degF for scf."

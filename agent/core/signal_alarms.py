@@ -70,9 +70,8 @@ class SignalFaults:
         for i, (_, signal) in enumerate(config.signals()):
             if signal.point and config.alarm("signal_fault", signals[i].reactor).enabled:
                 link = f"{signal.protocol}.{signal.point.connection}"
-                self._members.setdefault(link, []).append(i)
-                if signal.modbus:
-                    self._members.setdefault(f"{link}.{signal.modbus.device}", []).append(i)
+                for name in (link, *(f"{link}.{part}" for part in signal.point.parts)):
+                    self._members.setdefault(name, []).append(i)
         for link, members in self._members.items():
             for i in members:
                 self._causes_of[i].append(link)

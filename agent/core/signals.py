@@ -15,6 +15,8 @@ MAX_UPFLOW = 1000 / units.HOUR
 """No pump gives this upflow, but a misread register does."""
 ZERO_UPFLOW = 0.1 / units.HOUR
 LARGEST = 1e30
+POLLS_TO_STALE = 5
+LEAST_STALE = 3.0
 SOLIDS_RANGE = (-0.02, 200.0)
 """In kg/m3. A probe in clear water can read a little below zero."""
 _NEARLY = 1 - 1e-6  # the top of a range may have been through float32
@@ -60,7 +62,9 @@ class Spec:
         return self.role, self.normal
 
 
-def spec_of(signal: Signal, reactor: Reactor, interval: float) -> Spec:
+def spec_of(signal: Signal, reactor: Reactor, interval: float, period: float | None = None) -> Spec:
+    """`period` is the time between the signal's polls, if that is not the agent's `interval`."""
+    polls = POLLS_TO_STALE * (period or interval)
     unit, is_flow = signal.meter_unit, signal.role in FLOW_ROLES
     factor, offset = (unit.factor, unit.offset) if unit else (1.0, 0.0)
     factor *= (signal.normal_factor() or 1.0) / (units.HOUR if signal.is_totaliser else 1.0)
@@ -86,8 +90,9 @@ def spec_of(signal: Signal, reactor: Reactor, interval: float) -> Spec:
     modulus = signal.amount(signal.rollover, signal.unit_text) or (
         signal.point.modulus if signal.point else None
     )
-    counting = (modulus, signal.rate_window or 20 * interval, signal.idle_after)
-    tops = (given_high, signal.modbus.top if signal.modbus else None)
+    counting = (modulus, signal.rate_window or max(20 * interval, polls), signal.idle_after)
+    tops = (given_high, signal.point.top if signal.point else None)
+    least_stale = PROTOCOLS[signal.protocol].stale_after if signal.protocol else LEAST_STALE
     saturates = (is_flow or signal.role in ("bed_level", "effluent_solids")) and signal.value is None
     return Spec(
         role=signal.role,
@@ -96,8 +101,7 @@ def spec_of(signal: Signal, reactor: Reactor, interval: float) -> Spec:
         offset=offset,
         normal=signal.normal_factor() is not None,
         constant=signal.amount(signal.value),
-        stale_after=signal.stale_after
-        or max(5 * interval, PROTOCOLS[signal.protocol or "modbus"].stale_after),
+        stale_after=signal.stale_after or max(polls, least_stale),
         low=low,
         high=min(high, LARGEST),
         zero_band=zero_band,
@@ -109,6 +113,10 @@ def spec_of(signal: Signal, reactor: Reactor, interval: float) -> Spec:
         possible=possible,
         usual=signal.amount(signal.usual),
     )
+
+
+def _only_explains(reading: Reading) -> bool:
+    return reading.unused is not None and reading.value is None and reading.fault is None
 
 
 class Checker:
@@ -168,13 +176,18 @@ class Checker:
         if self._started is None:
             self._started = now
         last = self._last
-        if last is not None and last.value is None and not last.unreachable:
+        if last is not None and last.value is None and not (last.unreachable or _only_explains(last)):
             self.at_least = math.nan
             return  # the meter's own fault says more than its age
         age = now - (self._started if math.isnan(self.at) else self.at)
         if age > self.spec.stale_after or self._link_fault:
-            silent = f"no reading for {units.format_duration(age)}"
-            self._void(self._link_fault or f"{silent}; check the meter and its link")
+            self._void(self._link_fault or self._silence(age, now))
+
+    def _silence(self, age: float, now: float) -> str:
+        unused, span = self._last and self._last.unused, units.format_duration(age)
+        if unused and (now - unused.at <= self.spec.stale_after or math.isnan(self.at)):
+            return f"no fresh value for {span}: {unused.why}"
+        return f"no reading for {span}; check the meter and its link"
 
     def _void(self, reason: str, *, waiting: bool = False) -> None:
         self.value, self.quality, self.reason, self.waiting = math.nan, BAD, reason, waiting
@@ -196,7 +209,7 @@ class Checker:
         value = reading.value
         self.unreachable = reading.unreachable
         self._link_fault = reading.fault if reading.unreachable else None
-        if reading.unreachable:
+        if (reading.unreachable and not reading.void) or _only_explains(reading):
             return
         if value is None or not math.isfinite(value):
             self._void(reading.fault or f"the meter sent {value}; check its status and the register's type")
@@ -207,6 +220,8 @@ class Checker:
             self._count(self._totaliser, value, reading.at)
         else:
             self._accept(value, reading.at)
+        if reading.note and self.quality == GOOD:
+            self.quality, self.reason = DEGRADED, reading.note
 
     def _count(self, totaliser: Totaliser, total: float, at: float) -> None:
         if at - self.at > 2 * self.spec.stale_after:

@@ -86,7 +86,9 @@ class Core:
         for (name, reactor), known in zip(config.reactors.items(), predictor.knowledge, strict=True):
             for signal_name, signal in reactor.signals.items():
                 key = name, signal_name
-                spec = self._adjust(key, spec_of(signal, reactor, config.agent.interval))
+                spec = self._adjust(
+                    key, spec_of(signal, reactor, config.agent.interval, config.period(signal))
+                )
                 old = self.checkers.get(key)
                 checkers[key] = old if old and old.spec == spec else Checker(spec)
                 if old and old.spec.kind == spec.kind:

@@ -68,6 +68,11 @@ class Device:
         self._blocks = [_Block(number, group, link.options.max_backoff) for group in groups]
         self._bind()
 
+    @property
+    def requests(self) -> list[Request]:
+        """Those of one poll."""
+        return [block.request for block in self._blocks]
+
     async def read(self) -> bool:
         """Deliver a reading for each point; or none, and return False, if the device does not answer at all.
 

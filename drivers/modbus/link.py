@@ -155,6 +155,14 @@ class Link:
         frame_gap = max(3.5 * endpoint.character_time, 0.00175) if endpoint.character_time else 0.0
         self._pause = max(options.request_pause, frame_gap)
 
+    def least_time(self, request: Request) -> float:
+        """Seconds that a request takes even if the device answers at once."""
+        return self._wire_time(request) + self._pause
+
+    def _wire_time(self, request: Request) -> float:
+        """A long reply on a slow line takes a while by itself; 13 bytes are the request and reply frames."""
+        return self._byte_time * (request.size + 13)
+
     async def read(self, request: Request) -> Words:
         """Raises LinkDown, NoAnswer or Refused."""
         may_repeat = self._connection is not None and self._connection.has_answered
@@ -185,8 +193,7 @@ class Link:
             now = monotonic()
         self.sent_at = now
         self.counts["requests"] += 1
-        # A long reply on a slow line takes a while by itself; 13 bytes are the request and the reply's frame.
-        timeout = self.options.timeout + self._byte_time * (request.size + 13)
+        timeout = self.options.timeout + self._wire_time(request)
         try:
             reply = await connection.ask(request, timeout)
         except NoAnswer as error:

@@ -1,0 +1,12 @@
+"""What came from a meter, as text that is safe to print."""
+
+from collections.abc import Iterable
+
+
+def printable(text: str) -> str:
+    """A payload must not drive the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def hex_words(words: Iterable[int]) -> str:
+    return " ".join(f"{word:04X}" for word in words)

@@ -22,6 +22,9 @@ FORMAT = 1
 FURTHEST = 730 * DAY
 """`Course.reaches` looks no further ahead."""
 
+MOST_ROWS = 4000
+"""Beyond this many rows of the past, `Course.after` thins out the older half."""
+
 _SAME_CURVE = 0.01
 _WARM = 303.15
 
@@ -198,6 +201,8 @@ class Course:
             past = past[past[:, TIME] <= past[-1, TIME]]
         elif len(past) > 2 and past[-1, TIME] == self.track.belief.time != self.measured_at:
             past = past[:-1] if past[-1, TIME] - past[-2, TIME] < DAY else past
+        if len(past) > MOST_ROWS:
+            past = np.delete(past, slice(1, MOST_ROWS // 2, 2), axis=0)
         return replace(self, table=np.concatenate([past, future]), track=track)
 
     def to_dict(self) -> dict[str, Any]:

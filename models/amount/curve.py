@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from models.amount.kalman import LEAST_SETTLED, Sighting
 from models.amount.records import DAY, Height
@@ -20,10 +21,13 @@ from models.registry import REGISTRY
 
 NUMBERS = [0, 1, 2, 4]
 """The curve's numbers among models.fitted.PARAMETERS."""
+WANDER = floats([0.1, 0.05, 0.015, 0.1])
+"""Standard deviations of their change in a year."""
 TEST_SPAN = 2 * DAY
 """Heights at different flows within this time are a flow test."""
 
 _STEP = 0.05
+_MOST_SCORE = 30.0
 _YEAR = 365 * DAY
 
 
@@ -43,6 +47,15 @@ def flow_test(bed: Bed, heights: Sequence[Height], rows: list[int]) -> FlowTest:
     u_l, u_g, temperature, height = np.transpose([(h.u_l, h.u_g, h.temperature, h.height) for h in chosen])
     error = [math.nan if h.error is None else h.error for h in chosen]
     return FlowTest(rows, calibration_report(bed, u_l, u_g, temperature, height, error=error))
+
+
+def rise_with_flow(heights: Sequence[Height]) -> bool:
+    """Whether none is lower than one at a lower flow, or at about the same, by more than their errors."""
+    u_l, logs, errors = np.reshape([(h.u_l, math.log(h.height), error_of(h)) for h in heights], (-1, 3)).T
+    order = u_l.argsort()
+    floors = np.maximum.accumulate((logs - errors)[order])
+    reach = u_l[order].searchsorted(u_l * (1 + FLOW_SPREAD / 5), "right") - 1
+    return bool((logs + errors >= floors[reach]).all())
 
 
 def best_test_rows(heights: Sequence[Height], usable: Sequence[int], changes: Array) -> list[int]:
@@ -71,14 +84,29 @@ class Curve:
         typical = float(temperature[: by_hand or None].mean())
         self.candidate = Candidate(bed, family, data, typical)
         self._log_configured = math.log(bed.settled_height)
+        deviations = self.candidate.deviations[NUMBERS]
+        units = np.where(deviations > 0, deviations, np.inf)
+        self.wander: list[float] = ((WANDER / units) ** 2 * DAY / _YEAR).tolist()
         self.start = np.zeros(len(NUMBERS))
         if test:
             fit = test.report.calibration
-            found = floats([math.log(fit.velocity), math.log(fit.exponent), fit.voidage, 0, fit.gas_weight])
-            deviations = self.candidate.deviations
-            self.start = ((found - self.candidate.mean) / np.where(deviations > 0, deviations, np.inf))[
-                NUMBERS
-            ]
+            found = floats([math.log(fit.velocity), math.log(fit.exponent), fit.voidage, fit.gas_weight])
+            self.start = (found - self.candidate.mean[NUMBERS]) / units
+
+    def holding_start(self) -> Array:
+        """`start`, with granules that settle fast enough to leave the bed in place where it was measured.
+
+        A curve that carries the bed off is flat, and gives the filter no way back.
+        """
+        faster = np.eye(len(NUMBERS))[0]
+        measured = np.log(np.maximum([h.height for h in self._heights], 1.2 * self._bed.settled_height))
+
+        def excess(score: float) -> float:
+            return float((self.log_heights(self.start + score * faster) - measured).max())
+
+        if self._test or excess(0) <= math.log(2) or excess(_MOST_SCORE) >= 0:
+            return self.start
+        return floats(self.start + brentq(excess, 0, _MOST_SCORE, xtol=0.01) * faster)
 
     def first(self, count: int) -> "Curve":
         """At the flows of the first `count` heights only."""
@@ -92,12 +120,15 @@ class Curve:
         """The five of `Candidate`, within their limits, for the configured amount of sludge."""
         scores = np.zeros((*numbers.shape[:-1], 5))
         scores[..., NUMBERS] = numbers
-        return scores.clip(self.candidate.least, self.candidate.most).clip(-30, 30)
+        return scores.clip(self.candidate.least, self.candidate.most).clip(-_MOST_SCORE, _MOST_SCORE)
 
     def log_heights(self, numbers: Array) -> Array:
         """Of the configured amount of sludge at each measurement's flows."""
         logs = self.candidate.log_heights(self.scores(numbers))
         return np.minimum(logs, self._log_configured + math.log(MOST_LIFT))
+
+    def carries_off(self, numbers: Array) -> Flags:
+        return self.log_heights(numbers) >= self._log_configured + math.log(MOST_LIFT)
 
     def sightings(self, numbers: Array, free: Flags | None = None) -> list[Sighting]:
         """Under the trial curve `numbers`, with slopes for those that are `free`."""

@@ -4,12 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 from scipy.optimize import root
 
 from models import band
-from models.amount import kalman, losses, sensor, solids
+from models.amount import losses, sensor, solids
 from models.amount.course import SETTLED, SOLIDS, SPREAD, TIME, Course, curve_mark, rows_at
 from models.amount.curve import NUMBERS, Curve, FlowTest, best_test_rows, flow_test
 from models.amount.findings import Check, Estimate, Verdict
@@ -71,7 +72,8 @@ def estimate(
 
     calibration, errors, found = None, dict[str, float](), []
     if sifting.steps:
-        found = losses.in_heights(sifting.steps, kalman.smooth(sifting.steps), ledger, bed.settled_height)
+        counted = [sifting.sightings[taken.row] for taken in sifting.taken]
+        found = losses.in_heights(sifting.steps, counted, ledger, bed.settled_height)
         found = losses.with_falls(found, whole.confirmed, sifting.steps[-1].after.time, bed.settled_height)
         course, calibration, errors = calibration_of(
             course, curve, numbers, sifting, own_checks, test, keep_curve
@@ -85,7 +87,7 @@ def estimate(
         course=replace(course, due=_due(course, heights, own_checks, found)),
         checks=tuple(checks),
         losses=tuple(sorted(found, key=lambda loss: loss.told)),
-        mismatch=mismatch_of(sifting, own_checks),
+        mismatch=mismatch_of(sifting, own_checks, curve.carries_off(numbers)),
         unconfirmed=unconfirmed_of(sifting, whole.lowered),
         held_out_errors=errors,
     )
@@ -124,21 +126,18 @@ def _evidence(
         else:
             recent.append(height)
     tests = [flow_test(bed, heights, rows) for rows in files.values() if len(rows) >= SHAPE_POINTS]
-    scatters = {}
-    for rows, report in tests:
-        for position, row in enumerate(rows):
-            ruled[row] = "slip" if position in report.calibration.outliers else "counts"
-            scatters[row] = report.calibration.scatter
     evidence = Evidence(
         heights=heights,
         ledger=ledger,
         alarm_heights=alarm_heights,
+        settled_height=bed.settled_height,
         deviation=float(band.prior_deviations(bed)[3]),
         ruled=ruled,
-        scatters=scatters,
+        together=frozenset(),
+        scatters={},
         by_sensor={},
     )
-    return evidence, tests
+    return reduce(Evidence.with_test, tests, evidence), tests
 
 
 def _repeats(height: Height, other: Height) -> bool:
@@ -162,9 +161,7 @@ def _sifted(
     heights = evidence.heights
     curve = Curve(bed, [*heights, *readings], test, len(heights))
     if test:
-        evidence = replace(
-            evidence, scatters=evidence.scatters | dict.fromkeys(test.rows, test.report.calibration.scatter)
-        )
+        evidence = evidence.with_test(test)
     if heights and readings:
         evidence = replace(evidence, by_sensor=_against_sensor(curve, len(heights)))
     by_hand = curve.first(len(heights))
@@ -175,10 +172,10 @@ def _sifted(
         numbers = curve.scores(trial)[NUMBERS]
         sightings = by_hand.sightings(numbers, free) if heights else []
         newest = passes[-1][2].newest if passes else len(heights) - 1
-        sifting = Sifting(evidence, sightings, newest)
+        sifting = Sifting(evidence, sightings, newest, curve.wander)
         last = max((taken.row for taken in sifting.taken if not heights[taken.row].bound), default=newest)
         if last != newest:
-            sifting = Sifting(evidence, sightings, last)
+            sifting = Sifting(evidence, sightings, last, curve.wander)
         found = curve.scores(sifting.steps[-1].after.mean[CURVE])[NUMBERS] if sifting.steps else 0 * numbers
         gap = trial - found
         size = float(np.linalg.norm(gap))
@@ -188,7 +185,7 @@ def _sifted(
     with np.errstate(divide="ignore"):  # scipy divides by the change in the gap, and then limits its step
         root(
             change,
-            curve.start,
+            by_hand.holding_start() if heights else curve.start,
             method="df-sane",
             options={"fatol": 0.05, "ftol": 0.0, "maxfev": _MOST_PASSES, "sigma_eps": 0.3},
         )
@@ -213,19 +210,15 @@ def _course(bed: Bed, curve: Curve, numbers: Array, sifting: Sifting) -> tuple[C
     sightings = curve.sightings(numbers)
     readings = sightings[len(heights) :]
     hand, whole = History(evidence), History(evidence)
-    pending, batch = iter(readings), None
+    pending = iter(readings)
     reading = next(pending, None)
     for taken in sifting.taken:
         seen = sightings[taken.row]
         while reading and reading.time <= seen.time:
             whole.by_sensor(reading)
             reading = next(pending, None)
-        same_file, batch = (
-            taken.row in evidence.ruled and heights[taken.row].batch == batch,
-            heights[taken.row].batch,
-        )
         for history in (hand, whole) if readings else (hand,):
-            history.by_hand(seen, taken, same_file)
+            history.by_hand(seen, taken)
     while reading:
         whole.by_sensor(reading)
         reading = next(pending, None)

@@ -29,19 +29,21 @@ class History:
     confirmed: list[Fall] = field(default_factory=list)
     """Falls that the sensor saw first."""
 
-    def by_hand(self, seen: Sighting, taken: Taken, same_file: bool) -> None:
+    def by_hand(self, seen: Sighting, taken: Taken) -> None:
         ledger = self.evidence.ledger
         track = self.track or Track(self.evidence.start(seen.time))
         before = prior = kalman.predict(track.belief, ledger, seen.time)
         seen = replace(seen, noise=taken.noise)
-        if taken.jumped or (abs(seen.surprise(before)) > SURPRISE and not same_file):
+        if taken.jumped or (
+            abs(seen.surprise(before)) > SURPRISE and taken.row not in self.evidence.together
+        ):
             seen = seen.as_height()
             before = kalman.jumped(before, seen)
         before = kalman.believing(before, seen, taken.tolerance)
         after = kalman.update(before, seen)
         self._add(Step(before, after, float(ledger.active_days(track.belief.time, seen.time))), after.settled)
         self.track, self.lowered = Track(after, after.settled, track.read_at, resets=track.resets), 1.0
-        if track.read_at is not None and track.read_at >= track.belief.time:
+        if not track.by_hand:
             self._against_sensor(track, prior, after)
 
     def _against_sensor(self, track: Track, prior: Belief, after: Belief) -> None:

@@ -25,14 +25,12 @@ GROWTH_DEVIATION = 0.0035
 """Of the growth a day before any is measured. This and the next three are shares of the bed."""
 GROWTH_WANDER = 0.0004
 SETTLED_WANDER = 0.02
-BIAS_WANDER = 0.015
+BIAS_WANDER = 0.01
 """Standard deviations of the change in a month."""
 UNEVEN_GROWTH = 0.15
 UNEVEN_MONTHS = 0.3
 """Growth wanders by a further share of itself in a month, and a month's strays about it by a share."""
 BIAS_DEVIATION = 0.03
-CURVE_MEMORY = 2000.0
-"""Days in which what was learnt of the curve fades to 1/e."""
 KNOWN = 0.5
 """The growth is known once its variance is down to this share of the first one plus its own square."""
 LEAST_SETTLED = 0.01
@@ -145,25 +143,24 @@ def wander(size: Values, growth: Values, days: Values) -> tuple[Values, Values, 
     return own + rate * days**2 / 3, rate * days / 2, rate
 
 
-def _transition(numbers: int, days: float, active_days: float) -> Array:
+def _transition(numbers: int, active_days: float) -> Array:
     matrix = np.eye(numbers)
     matrix[SETTLED, GROWTH] = active_days
-    matrix[CURVE, CURVE] *= math.exp(-days / CURVE_MEMORY)
     return matrix
 
 
-def predict(belief: Belief, ledger: Ledger, time: float) -> Belief:
+def predict(belief: Belief, ledger: Ledger, time: float, curve_wander: Sequence[float] = ()) -> Belief:
+    """`curve_wander` is what a day adds to the variance of each of the curve's numbers."""
     if time <= belief.time:
         return belief
-    days, numbers = (time - belief.time) / DAY, len(belief.mean)
-    move = _transition(numbers, days, float(ledger.active_days(belief.time, time)))
+    days = (time - belief.time) / DAY
+    move = _transition(len(belief.mean), float(ledger.active_days(belief.time, time)))
     amount, doubt = ledger.changed(belief.time, time)
     mean = move @ belief.mean
     mean[SETTLED] += amount
     settled, shared, growth = wander(belief.size, belief.mean[GROWTH], days)
-    added = np.diag(1 - move.diagonal() ** 2)
+    added = days * np.diag([0.0, 0.0, BIAS_WANDER**2 / _MONTH, *curve_wander])
     added[:BIAS, :BIAS] = [[settled + doubt, shared], [shared, growth]]
-    added[BIAS, BIAS] = BIAS_WANDER**2 * days / _MONTH
     return Belief(time, mean, move @ belief.covariance @ move.T + added)
 
 
@@ -207,7 +204,7 @@ def smooth(steps: Sequence[Step]) -> list[Belief]:
     beliefs = [steps[-1].after]
     for step, following in zip(steps[-2::-1], steps[:0:-1], strict=True):
         own, prior, later = step.after, following.before, beliefs[-1]
-        move = _transition(len(own.mean), (prior.time - own.time) / DAY, following.active_days)
+        move = _transition(len(own.mean), following.active_days)
         gain = np.linalg.solve(prior.covariance, move @ own.covariance).T
         covariance = own.covariance + gain @ (later.covariance - prior.covariance) @ gain.T
         beliefs.append(Belief(own.time, own.mean + gain @ (later.mean - prior.mean), covariance))

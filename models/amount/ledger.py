@@ -27,6 +27,11 @@ class Ledger:
     clock_days: Array
     """Days at the mean gas flow that have passed by each of `clock_times`."""
 
+    def __post_init__(self) -> None:
+        for times, values in ((self.times, self.amounts), (self.clock_times, self.clock_days)):
+            if times.shape != values.shape or not np.isfinite([times, values]).all():
+                raise ValueError("a ledger needs one finite value for each time")
+
     @classmethod
     def of(cls, changes: Sequence[Change], gas: Sequence[Gas], settled_volume: float) -> Self:
         ordered = sorted(changes, key=lambda change: change.time)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from models.amount.kalman import Belief, Step
+from models.amount.kalman import CURVE, Belief, Sighting, Step, smooth
 from models.amount.ledger import Ledger
 from models.amount.records import DAY
 
@@ -15,7 +15,6 @@ SLOW_DECLINE = 0.001 / DAY
 QUIET = 7 * DAY
 """A loss stands until a measurement this long after it finds that the fall has ended."""
 
-_FURTHER = 0.03  # of the bed in a week: the fall goes on
 _ALONE = 0.75  # a measurement that shows more of the fall than this needs the next one
 
 
@@ -66,16 +65,21 @@ def with_falls(found: list[Loss], falls: Sequence[Fall], newest: float, settled_
     ]
 
 
+def _fall(earlier: Belief, later: Belief, seen: Sighting) -> float:
+    """Of the settled height, less what a change of the curve gives back at the flows of `seen`."""
+    lift = float(seen.row[CURVE] @ (later.mean - earlier.mean)[CURVE])
+    return earlier.settled - later.settled - lift * seen.settled
+
+
 def in_heights(
-    steps: Sequence[Step], smoothed: Sequence[Belief], ledger: Ledger, settled_height: float
+    steps: Sequence[Step], sightings: Sequence[Sighting], ledger: Ledger, settled_height: float
 ) -> list[Loss]:
     """Each run of unexplained falls that adds up to a loss, and that two measurements have seen."""
-    falls = [0.0]
-    for step, earlier, later in zip(steps[1:], smoothed, smoothed[1:], strict=False):
-        fall = earlier.settled + float(ledger.changed(earlier.time, later.time)[0]) - later.settled
-        if step.jumped:  # what it would have grown is lost too
-            fall = max(fall, step.before.settled - later.settled)
-        falls.append(fall)
+    smoothed, falls = smooth(steps), [0.0]
+    for step, seen, earlier, later in zip(steps[1:], sightings, smoothed, smoothed[1:], strict=False):
+        fall = _fall(earlier, later, seen) + float(ledger.changed(earlier.time, later.time)[0])
+        # In a sudden fall, what the bed would have grown is lost too.
+        falls.append(max(fall, _fall(step.before, later, seen)) if step.jumped else fall)
 
     losses, first = [], 1
     while first < len(steps):
@@ -85,7 +89,7 @@ def in_heights(
             if falls[index] <= SLOW_DECLINE * span * smoothed[index].settled and (span or not total):
                 break
             total += falls[index]
-            if told is None or falls[index] > _FURTHER * smoothed[index].settled * min(span / QUIET, 1):
+            if told is None or falls[index] > 2 * SLOW_DECLINE * span * smoothed[index].settled:
                 last = index
             if told is None and total >= LOSS_SHARE * (smoothed[index].settled + total):
                 told = index + (falls[index] > _ALONE * total)

@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, Self
 
 from models.amount import kalman
-from models.amount.kalman import BIAS, SURPRISE, Belief, Sighting, Step
+from models.amount.kalman import BIAS, SETTLED, SURPRISE, Belief, Sighting, Step
 from models.amount.ledger import Ledger
 from models.amount.losses import LOSS_SHARE, SLOW_DECLINE, Loss
 from models.amount.records import DAY
@@ -47,6 +47,11 @@ class Track:
     resets: Literal["bias", "level"] | None = None
     """What the next reading sets anew: the bias after a height by hand has contradicted the sensor, and the
     level, with `held` in step, after the curve has changed."""
+
+    @property
+    def by_hand(self) -> bool:
+        """Whether a measurement by hand is newer than the last reading."""
+        return self.read_at is None or self.read_at < self.belief.time
 
     def loss(self, settled_height: float) -> Loss | None:
         if self.lost_at is None:
@@ -118,21 +123,24 @@ def follow(track: Track, ledger: Ledger, time: float, settled: float) -> tuple[T
     seen = Sighting(time, implied, NOISE, sensor=True, offset=bias)
     surprise, miss = seen.surprise(before), seen.log_miss(before, before.settled)
     mended = abs(surprise) > SURPRISE and abs(miss + bias) < abs(miss) / 4
+    near = Sighting(time, before.settled, NOISE, sensor=True, offset=bias + miss)
     if track.resets == "bias" or mended:
         # A measurement by hand has contradicted the sensor, or the sensor reads true again.
         before = before.widened(BIAS, (3 * miss) ** 2)
-        level = Sighting(time, before.settled, NOISE, sensor=True, offset=bias + miss)
-        after = kalman.update(before, level)
+        after = kalman.update(before, near)
     elif surprise < -SURPRISE and (track.low_since is None or time - track.low_since < PATIENCE):
         return replace(track, read_at=time, low_since=track.low_since or time), None
-    elif abs(surprise) > SURPRISE:
-        before = kalman.jumped(before.widened(kalman.SETTLED, (5 * NOISE * implied) ** 2), seen)
+    elif abs(surprise) > SURPRISE or not track.held:  # a first reading is better than the config
+        before = kalman.jumped(before, seen).widened(SETTLED, implied**2)
         after = kalman.update(before, seen)
     else:
         if track.read_at is not None and miss < TOLERANCE:
-            seen = replace(seen, noise=NOISE * math.sqrt(max(DAY / max(time - track.read_at, 1.0), 1.0)))
-        before = kalman.believing(before, seen, TOLERANCE)
-        after = kalman.update(before, seen)
+            near = replace(near, noise=NOISE * math.sqrt(max(DAY / max(time - track.read_at, 1.0), 1.0)))
+        before = kalman.believing(before, near, TOLERANCE)
+        after = kalman.update(before, near)
+        if not track.by_hand:  # only a height by hand can tell the bias
+            after.mean[SETTLED] *= 1 + after.mean[BIAS] - bias
+            after.mean[BIAS] = bias
     step = Step(before, after, float(ledger.active_days(earlier.time, time)))
     return _holding(track, after, ledger), step
 

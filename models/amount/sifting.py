@@ -3,14 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from models.amount import forecast, kalman
-from models.amount.curve import error_of
+from models.amount.curve import FlowTest, error_of, rise_with_flow
 from models.amount.findings import Side, Verdict
-from models.amount.kalman import CURVE, SETTLED, SURPRISE, Belief, Sighting, Step
+from models.amount.kalman import BIAS, CURVE, GROWTH, SETTLED, SURPRISE, Belief, Sighting, Step
 from models.amount.ledger import Ledger
 from models.amount.records import Height
 from models.arrays import floats
@@ -63,14 +63,33 @@ class Evidence:
     heights: Sequence[Height]
     ledger: Ledger
     alarm_heights: Sequence[float]
+    settled_height: float
     deviation: float
-    """Of the configured settled height."""
+    """The configured settled height, and the standard deviation of its ln."""
     ruled: dict[int, Verdict]
-    """Repeats, and rows of a file that have checked each other."""
+    """Repeats, and rows of a flow test that have checked each other."""
+    together: frozenset[int]
+    """Rows that continue a flow test: what they miss is the curve's doing, for the bed has not changed."""
     scatters: dict[int, float]
     """For the rows of a flow test, what its curve leaves unexplained."""
     by_sensor: dict[int, float]
     """ln of each height over what a level sensor said at about that time."""
+
+    def with_test(self, test: FlowTest) -> Self:
+        """Rows of a file check each other. So do dated ones if none is lower than one at a lower flow, but
+        the newest must still stand the test of a lone height, and the others decide about a stray one."""
+        rows, fit = test.rows, test.report.calibration
+        scatters = self.scatters | dict.fromkeys(rows, fit.scatter)
+        kept = [row for place, row in enumerate(rows) if place not in fit.outliers]
+        if len({self.heights[row].batch for row in rows}) == 1 and self.heights[rows[0]].batch is not None:
+            ruled: dict[int, Verdict] = {row: "counts" if row in kept else "slip" for row in rows}
+        elif rise_with_flow([self.heights[row] for row in kept]):
+            ruled = {row: "counts" for row in kept if row != rows[-1]}
+        else:
+            return replace(self, scatters=scatters)
+        return replace(
+            self, ruled=ruled | self.ruled, together=self.together.union(kept[1:]), scatters=scatters
+        )
 
     def start(self, time: float, curve_numbers: int = 0) -> Belief:
         settled, spread = forecast.unmeasured(self.ledger, floats([time]))
@@ -83,6 +102,7 @@ class Sifting:
     sightings: Sequence[Sighting]
     newest: int
     """The last height that counts. No later one has put it right, so the estimate is not left below it."""
+    curve_wander: Sequence[float]
     judged: list[Judged] = field(default_factory=list)
     taken: list[Taken] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
@@ -125,7 +145,7 @@ class Sifting:
         """The filter's prior; then the settled height, the band and the miss as the forecast has them."""
         if self.steps:
             last, ledger = self.steps[-1].after, self.evidence.ledger
-            prior = kalman.predict(last, ledger, seen.time)
+            prior = kalman.predict(last, ledger, seen.time, self.curve_wander)
             settled = float(forecast.ahead(last, ledger, floats([seen.time]))[0][0])
         else:
             prior = self.evidence.start(seen.time, len(seen.slopes))
@@ -144,13 +164,13 @@ class Sifting:
         sensor_agrees = abs(self.evidence.by_sensor.get(row, math.inf)) < abs(miss) / 4
         return "counts" if not low or miss >= STEEPER * self._fall or sensor_agrees else "waits"
 
-    def _borne_out(self, row: int, miss: float) -> bool | None:
+    def _borne_out(self, row: int, miss: float, any_flow: bool = False) -> bool | None:
         """Whether the next one that can tell is nearer to this measurement than to the estimate."""
         heights = self.evidence.heights
         height, settled = heights[row], self._expect(self.sightings[row])[1]
         # A high bed at a flow beyond all earlier ones may be the curve's doing: only that flow can tell.
         least_flow = (1 - FLOW_SPREAD) * height.u_l
-        untried = miss > 0 and least_flow > self._fastest
+        untried = miss > 0 and self._untried(row) and not any_flow
         for later in range(row + 1, min(row + 1 + _LOOK_AHEAD, len(heights))):
             other, seen = heights[later], self.sightings[later]
             if self.evidence.ruled.get(later, "counts") != "counts" or (untried and other.u_l < least_flow):
@@ -170,15 +190,18 @@ class Sifting:
 
     def _take(self, row: int, seen: Sighting, prior: Belief, surprise: float, low: bool) -> None:
         evidence, height = self.evidence, self.evidence.heights[row]
-        in_file = row in evidence.ruled
-        same_file = (
-            in_file and bool(self.taken) and evidence.heights[self.taken[-1].row].batch == height.batch
-        )
-        jumps = not same_file and (abs(surprise) > SURPRISE or (low and not in_file))
-        if jumps:
+        checked = row in evidence.ruled
+        jumps = (low and not checked) or (abs(surprise) > SURPRISE and row not in evidence.together)
+        high = jumps and surprise > SURPRISE and self.judged[row].miss > 0
+        if high and self.steps and self._untried(row) and self._amount_stayed(row):
+            # The curve explains what it can, and the rest is taken for an error.
+            prior, jumps = self._stretched(row, prior, seen, (seen.miss(prior) / SURPRISE) ** 2), False
+            lacking = (seen.miss(prior) / SURPRISE) ** 2 - seen.variance(prior)
+            seen = replace(seen, noise=math.sqrt(max(lacking, seen.noise**2)))
+        elif jumps:
             seen = seen.as_height()
-            prior = self._surprised(prior, seen)
-        tolerance = self._tolerance(height) if row == self.newest and not in_file else math.inf
+            prior = self._surprised(row, prior, seen)
+        tolerance = self._tolerance(height) if row == self.newest and not checked else math.inf
         prior = kalman.believing(prior, seen, tolerance)
         after = kalman.update(prior, seen)
         active_days = evidence.ledger.active_days(self.steps[-1].after.time, seen.time) if self.steps else 0
@@ -199,18 +222,43 @@ class Sifting:
             stray = seen.miss(after) ** 2 + seen.variance(after) - seen.noise**2
             self._strays.append(max(stray, 0.0))
 
-    def _surprised(self, prior: Belief, seen: Sighting) -> Belief:
+    def _surprised(self, row: int, prior: Belief, seen: Sighting) -> Belief:
         """A bed that is found higher, or is measured for the first time, casts doubt on the curve as well.
 
-        The doubt grows until the miss is an ordinary one, and at least half of it falls on the amount.
+        The doubt grows until the miss is an ordinary one, and half of it falls on the amount. The curve is
+        doubted first if the bed is low but has room for its configured amount, or is high at a new flow.
         """
         miss = seen.miss(prior)
         if self.steps and miss < 0:
             return kalman.jumped(prior, seen)
-        wanted = (miss / (SURPRISE / 2)) ** 2 / 2
-        doubted = np.ix_(*[[SETTLED, *range(len(prior.mean))[CURVE]]] * 2)
-        room = MOST_STRETCH**2 / max(prior.covariance.diagonal()[CURVE].max(), 1.0)
-        covariance = prior.covariance.copy()
-        covariance[doubted] *= max(min(wanted / seen.variance(prior), room), 1.0)
-        prior = kalman.resized(prior._replace(covariance=covariance), seen)
-        return prior.widened(SETTLED, max(2 * wanted - seen.variance(prior), wanted) * seen.settled**2)
+        if abs(seen.surprise(prior)) <= SURPRISE:
+            return prior.widened(SETTLED, (3 * seen.noise * seen.settled) ** 2)
+        has_room = self.evidence.heights[row].height > prior.settled * self.evidence.settled_height
+        curve_first = has_room if miss < 0 else bool(self.steps) and self._untried(row)
+        wanted = (2 * miss / SURPRISE) ** 2
+        amounts = 0.0 if curve_first else wanted / 2
+        prior = kalman.resized(self._stretched(row, prior, seen, wanted - amounts), seen)
+        return prior.widened(SETTLED, max(wanted - seen.variance(prior), amounts) * seen.settled**2)
+
+    def _stretched(self, row: int, prior: Belief, seen: Sighting, wanted: float) -> Belief:
+        """With the doubt about curve and amount scaled up until the height has the variance `wanted`.
+
+        At a new flow the height at the last flows stays as well known as it was.
+        """
+        doubt = prior.covariance.copy()
+        if self.steps and self._untried(row):
+            last = self.sightings[self.taken[-1].row]
+            link = doubt @ last.row
+            doubt -= np.outer(link, link) / last.variance(prior)
+        doubt[[GROWTH, BIAS], :] = doubt[:, [GROWTH, BIAS]] = 0
+        room = MOST_STRETCH**2 / max(prior.covariance.diagonal()[CURVE].max(), 1.0) - 1
+        stretch = (wanted - seen.variance(prior)) / seen.variance(prior._replace(covariance=doubt))
+        return prior._replace(covariance=prior.covariance + max(min(stretch, room), 0.0) * doubt)
+
+    def _amount_stayed(self, row: int) -> bool:
+        """Whether the next height, at whatever flow, is as expected without this one."""
+        return self._borne_out(row, self.judged[row].miss, any_flow=True) is False
+
+    def _untried(self, row: int) -> bool:
+        """Whether its flow lies well beyond all earlier ones."""
+        return (1 - FLOW_SPREAD) * self.evidence.heights[row].u_l > self._fastest

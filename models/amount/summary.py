@@ -12,7 +12,7 @@ from models.amount.curve import NUMBERS, Curve, FlowTest, error_of
 from models.amount.findings import Check, Side
 from models.amount.kalman import CURVE
 from models.amount.sifting import Sifting
-from models.arrays import Array, floats
+from models.arrays import Array, Flags, floats
 from models.bed import Bed
 from models.fitted import PARAMETERS, Calibration
 from models.fleet import Fleet
@@ -128,8 +128,10 @@ def calibration_of(
     return replace(course, frame=course.frame._replace(factor=factor)), calibration, errors
 
 
-def mismatch_of(sifting: Sifting, checks: Sequence[Check]) -> str | None:
-    """The rows of a file are no strikes: they are there to correct the model."""
+def mismatch_of(sifting: Sifting, checks: Sequence[Check], carried_off: Flags) -> str | None:
+    """The rows of a flow test are no strikes: they are there to correct the model."""
+    if sifting.taken and carried_off[sifting.taken[-1].row]:
+        return "the model has the bed washed out at the flows at which it was last measured"
     rows = [row for row, check in enumerate(checks) if check.verdict != "repeat"][-STRIKES:]
     sides = {None if row in sifting.evidence.scatters else checks[row].side for row in rows}
     if len(rows) < STRIKES or None in sides:

@@ -10,7 +10,7 @@ from models.arrays import Array, Flags, Numbers
 from models.bed import Bed
 from models.calibration.candidate import Candidate
 from models.calibration.measurements import SHAPE_POINTS, Measurements, checked
-from models.calibration.posterior import REACH, Posterior, believed, prior_interval, solve
+from models.calibration.posterior import REACH, Posterior, amount_deviation, believed, prior_interval, solve
 from models.curves import BY_NAME, CURVES
 from models.fitted import PARAMETERS, Calibration
 from models.registry import REGISTRY
@@ -65,7 +65,16 @@ def calibration_report(
         curves += [curve for curve in CURVES if curve is not model.curve]
 
     reports = [_fit(bed, Candidate(bed, curve, data)) for curve in curves]
-    chosen = _without_outliers(bed, _choose(reports, data), data)
+    chosen = _choose(reports, data)
+    if deviation := amount_deviation(Candidate(bed, model.curve, data)):
+        # What the measurements agree on may be the amount of sludge, however far it is from the config.
+        doubted = replace(
+            bed, uncertainty=replace(bed.uncertainty, settled_height=math.expm1(band.Z90 * deviation))
+        )
+        other = _fit(doubted, Candidate(doubted, model.curve, data))
+        if count < SHAPE_POINTS or _choose([chosen, other], data) is other:
+            bed, chosen = doubted, other
+    chosen = _without_outliers(bed, chosen, data)
     return replace(
         chosen,
         calibration=_widened(chosen, data),

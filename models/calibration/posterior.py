@@ -21,6 +21,9 @@ SCATTERS = 0.01 * 2.0 ** np.arange(6)
 REACH = {1: band.Z90, 2: 3.0}
 """So few points cannot check each other. Each counts as lying within this many deviations of the prior."""
 
+AGREEMENT = 0.5
+"""Two misses agree if the lesser is this share of the greater."""
+
 _STEP = 1e-5
 _MOST_ITERATIONS = 60
 _STARTS = np.concatenate([np.zeros((1, 5)), band.SCORES.T, 2.5 * band.SCORES.T])
@@ -43,6 +46,22 @@ def prior_interval(candidate: Candidate, deviations: float) -> tuple[Array, Arra
     sides = np.quantile(variants, [0.05, 0.95], axis=0, method="hazen") - expected
     below, above = deviations * np.hypot(sides / band.Z90, candidate.data.deviation)
     return expected - below, expected + above
+
+
+def amount_deviation(candidate: Candidate) -> float:
+    """A prior of the amount that is wide enough to believe what the measurements agree on, or zero.
+
+    They agree if all but the quarter at either end miss the band by about one factor. One alone is believed
+    only if it is high.
+    """
+    measured, stated = np.log(candidate.data.height), float(candidate.deviations[3])
+    low, high = prior_interval(candidate, band.Z90)
+    outside = (measured > high) | ((measured < low) & (len(measured) > 1))
+    misses = np.sort(outside * (measured - candidate.log_heights(np.zeros(5))))
+    ends = (len(misses) - 1) // 4
+    least, most = sorted(misses[[ends, -1 - ends]].tolist(), key=abs)
+    agree = most != 0 and least / most >= AGREEMENT
+    return abs(least) if agree and 0 < stated < abs(least) else 0.0
 
 
 def believed(candidate: Candidate, count: int) -> Array:

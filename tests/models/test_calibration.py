@@ -38,13 +38,21 @@ def test_one_point_helps_at_other_flows_and_tightens_the_band():
     assert calibration.held_out_error is None
 
 
-@pytest.mark.parametrize("height", [0.06, 0.6, 10.7])
+@pytest.mark.parametrize("height", [0.06, 0.6])
 def test_one_wild_point_cannot_wreck_the_model(height):
     calibration = fit(4, height)
     before, after = at(None, 4), at(calibration, 4)
     assert calibration.outliers == (0,)
     assert before.low * 0.99 < after.height < before.high * 1.01
     assert after.high > before.high  # a doubtful point never reassures
+
+
+def test_one_high_point_is_believed():
+    calibration = fit(4, 10.7)
+    after = at(calibration, 4)
+    assert calibration.outliers == ()
+    assert after.height == pytest.approx(10.7, rel=0.01)
+    assert after.low < 10.7 < after.high
 
 
 def test_many_points_recover_the_curve():

@@ -235,7 +235,17 @@ class Course:
             raise ValueError(f"the stored course of the sludge is damaged: {error}") from None
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Course) and (self is other or self.to_dict() == other.to_dict())
+        if not isinstance(other, Course):
+            return NotImplemented
+        return self._small() == other._small() and all(
+            np.array_equal(mine, its, equal_nan=True) for mine, its in zip(self._large(), other._large(), strict=True)
+        )
+
+    def _small(self) -> tuple[object, ...]:
+        return self.frame, self.curve, self.measured_at, self.due, self.track and self.track.to_dict()
+
+    def _large(self) -> list[Array]:
+        return [self.table, self.by_hand, *(getattr(self.ledger, field.name) for field in fields(Ledger))]
 
     def __hash__(self) -> int:
         return hash((self.frame, self.measured_at))

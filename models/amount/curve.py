@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
+from models.amount.evidence import FlowTest, error_of
 from models.amount.kalman import LEAST_SETTLED, Sighting
 from models.amount.records import DAY, Height
 from models.arrays import Array, Flags, floats
 from models.band import Z90
 from models.bed import Bed
-from models.calibration import Report, calibration_report
 from models.calibration.candidate import Candidate
-from models.calibration.measurements import DEFAULT_ERROR, FLOW_SPREAD, SHAPE_POINTS, checked
+from models.calibration.measurements import checked
 from models.curves import BY_NAME
 from models.expansion import MOST_LIFT
 from models.registry import REGISTRY
@@ -23,53 +22,10 @@ NUMBERS = [0, 1, 2, 4]
 """The curve's numbers among models.fitted.PARAMETERS."""
 WANDER = floats([0.1, 0.05, 0.015, 0.1])
 """Standard deviations of their change in a year."""
-TEST_SPAN = 2 * DAY
-"""Heights at different flows within this time are a flow test."""
 
 _STEP = 0.05
 _MOST_SCORE = 30.0
 _YEAR = 365 * DAY
-
-
-class FlowTest(NamedTuple):
-    rows: list[int]
-    report: Report
-
-
-def error_of(height: Height) -> float:
-    """The 90% half-width of ln(height)."""
-    stated = height.error is not None and height.bound is None
-    return max(math.log1p((height.error or 0) / height.height if stated else DEFAULT_ERROR), 1e-3)
-
-
-def flow_test(bed: Bed, heights: Sequence[Height], rows: list[int]) -> FlowTest:
-    chosen = [heights[row] for row in rows]
-    u_l, u_g, temperature, height = np.transpose([(h.u_l, h.u_g, h.temperature, h.height) for h in chosen])
-    error = [math.nan if h.error is None else h.error for h in chosen]
-    return FlowTest(rows, calibration_report(bed, u_l, u_g, temperature, height, error=error))
-
-
-def rise_with_flow(heights: Sequence[Height]) -> bool:
-    """Whether none is lower than one at a lower flow, or at about the same, by more than their errors."""
-    u_l, logs, errors = np.reshape([(h.u_l, math.log(h.height), error_of(h)) for h in heights], (-1, 3)).T
-    order = u_l.argsort()
-    floors = np.maximum.accumulate((logs - errors)[order])
-    reach = u_l[order].searchsorted(u_l * (1 + FLOW_SPREAD / 5), "right") - 1
-    return bool((logs + errors >= floors[reach]).all())
-
-
-def best_test_rows(heights: Sequence[Height], usable: Sequence[int], changes: Array) -> list[int]:
-    """The largest flow test with no change of sludge in it, a newer one counting more. Empty if none."""
-    times, u_l = floats([heights[row].time for row in usable]), floats([heights[row].u_l for row in usable])
-    latest_change = np.append(-np.inf, changes)[changes.searchsorted(times, "right")]
-    firsts = times.searchsorted(np.maximum(times - TEST_SPAN, latest_change))
-    best, most = [], 0.0
-    for last, first in enumerate(firsts):
-        flows = u_l[first : last + 1]
-        worth = len(flows) * math.exp(max((times[last] - times[-1]) / _YEAR, -100))
-        if len(flows) >= SHAPE_POINTS and worth >= most and np.ptp(flows) > FLOW_SPREAD * flows.max():
-            best, most = list(usable[first : last + 1]), worth
-    return best
 
 
 class Curve:
@@ -135,11 +91,13 @@ class Curve:
         steps = _STEP * np.eye(len(NUMBERS))
         logs = self.log_heights(numbers + np.concatenate([0 * steps[:1], steps, -steps]))
         slopes = np.subtract(*np.split(logs[1:], 2)).T / (2 * _STEP)
-        slopes = slopes[:, :0] if free is None else slopes * free
-        offsets = slopes @ numbers[: slopes.shape[1]]
         settled = np.maximum(floats([h.height for h in self._heights]) / np.exp(logs[0]), LEAST_SETTLED)
+        # One amount serves all. With each height's own, the filter would take its noise for news of the
+        # curve, and years of heights at one flow would trade the amount away for lift.
+        slopes = slopes[:, :0] if free is None else slopes * free * np.median(settled)
+        offsets = slopes @ numbers[: slopes.shape[1]]
         return [
-            Sighting(h.time, share, error_of(h) / Z90, h.bound, h.sensor, tuple(row), offset)
+            Sighting(h.time, share, error_of(h) / Z90, h.bound, h.sensor, 0.0, tuple(row), offset)
             for h, share, row, offset in zip(
                 self._heights, settled.tolist(), slopes.tolist(), offsets.tolist(), strict=True
             )

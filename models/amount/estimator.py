@@ -1,33 +1,28 @@
 """From a reactor's records to its estimate. The theory is in models.amount. This module loads scipy."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 from scipy.optimize import root
 
 from models import band
 from models.amount import losses, sensor, solids
-from models.amount.course import SETTLED, SOLIDS, SPREAD, TIME, Course, curve_mark, rows_at
-from models.amount.curve import NUMBERS, Curve, FlowTest, best_test_rows, flow_test
-from models.amount.findings import Check, Estimate, Verdict
-from models.amount.forecast import just_before
+from models.amount.course import SETTLED, SPREAD, TIME, Course, curve_mark, rows_at
+from models.amount.curve import NUMBERS, Curve
+from models.amount.evidence import Evidence, FlowTest
+from models.amount.findings import Check, Estimate
 from models.amount.history import History
 from models.amount.kalman import CURVE
 from models.amount.ledger import Ledger
 from models.amount.losses import Loss
 from models.amount.records import DAY, Change, Gas, Height, Record
-from models.amount.sifting import Evidence, Sifting
+from models.amount.sifting import Sifting
 from models.amount.summary import calibration_of, checks_of, mismatch_of, unconfirmed_of
 from models.arrays import Array, floats
 from models.bed import Bed
-from models.calibration.measurements import FLOW_SPREAD, SHAPE_POINTS
 
-REPEAT = 600.0
-"""The same number again within this time is a repeated entry and no second measurement."""
 DUE_WIDTH = 0.12
 DUE_RANGE = (7 * DAY, 60 * DAY)
 """A measurement is due when the band of the amount has grown to that half-width, within these times."""
@@ -51,15 +46,14 @@ def estimate(
     if not heights and not readings:
         return Estimate(None, Course.configured(bed, ledger), tuple(checks), (), None, 1.0, {})
 
-    evidence, tests = _evidence(bed, heights, ledger, alarm_heights)
-    usable = [row for row, h in enumerate(heights) if not h.bound and evidence.ruled.get(row) != "repeat"]
-    test = None if keep_curve else _best_test(bed, evidence, usable, tests)
+    evidence = Evidence.of(bed, heights, ledger, alarm_heights)
+    test = None if keep_curve else evidence.best_test()
+    if test and not evidence.is_file(test) and test.rows[-1] == len(heights) - 1:
+        # A height that waits must not shape the curve that it is held against.
+        shorter = evidence.best_test(without=test.rows[-1:])
+        if _sifted(bed, evidence, readings, shorter)[2].judged[-1].verdict == "waits":
+            test = shorter
     curve, numbers, sifting = _sifted(bed, evidence, readings, test)
-    waiting = [row for row, judged in enumerate(sifting.judged) if judged.verdict == "waits"]
-    if test and set(waiting) & set(test.rows):
-        test = _best_test(bed, evidence, [row for row in usable if row not in waiting], tests)
-        evidence = replace(evidence, ruled=evidence.ruled | dict.fromkeys(waiting, "waits"))
-        curve, numbers, sifting = _sifted(bed, evidence, readings, test)
     if keep_curve:
         numbers = np.zeros(len(NUMBERS))
 
@@ -79,7 +73,7 @@ def estimate(
             course, curve, numbers, sifting, own_checks, test, keep_curve
         )
     course = replace(course, curve=curve_mark(replace(bed, calibration=calibration)))
-    course, found = _with_mass(course, heights, own_checks, found)
+    course, found = solids.with_mass(course, heights, own_checks, found)
     if sensor_loss := course.sensor_loss:
         found.append(sensor_loss)
     return Estimate(
@@ -100,7 +94,7 @@ def _measurements(bed: Bed, records: Sequence[Record]) -> tuple[list[int], list[
     """
     found = [(place, record) for place, record in enumerate(records) if isinstance(record, Height)]
     for place, record in found:
-        if record.height > bed.liquid_height:
+        if record.height > bed.liquid_height and not record.sensor:
             raise ValueError(
                 f"record {place + 1} puts the bed at {record.height:g} m, "
                 f"above the liquid level of {bed.liquid_height:g} m"
@@ -109,49 +103,6 @@ def _measurements(bed: Bed, records: Sequence[Record]) -> tuple[list[int], list[
     found.sort(key=lambda f: (f[1].time, f[0] if f[1].batch is None else firsts[f[1].batch], f[1].u_l))
     by_hand = [(place, record) for place, record in found if not record.sensor]
     return [place for place, _ in by_hand], [h for _, h in by_hand], [h for _, h in found if h.sensor]
-
-
-def _evidence(
-    bed: Bed, heights: list[Height], ledger: Ledger, alarm_heights: Sequence[float]
-) -> tuple[Evidence, list[FlowTest]]:
-    """Rule on the repeats, and let the rows of each file check each other."""
-    ruled: dict[int, Verdict] = {}
-    files, recent = defaultdict(list), list[Height]()
-    for row, height in enumerate(heights):
-        recent = [other for other in recent if height.time - other.time < REPEAT]
-        if height.batch is not None and not height.bound:
-            files[height.batch].append(row)
-        if any(_repeats(height, other) for other in recent):
-            ruled[row] = "repeat"
-        else:
-            recent.append(height)
-    tests = [flow_test(bed, heights, rows) for rows in files.values() if len(rows) >= SHAPE_POINTS]
-    evidence = Evidence(
-        heights=heights,
-        ledger=ledger,
-        alarm_heights=alarm_heights,
-        settled_height=bed.settled_height,
-        deviation=float(band.prior_deviations(bed)[3]),
-        ruled=ruled,
-        together=frozenset(),
-        scatters={},
-        by_sensor={},
-    )
-    return reduce(Evidence.with_test, tests, evidence), tests
-
-
-def _repeats(height: Height, other: Height) -> bool:
-    one_file = height.batch is not None and height.batch == other.batch
-    same_flow = abs(height.u_l - other.u_l) <= FLOW_SPREAD * max(height.u_l, other.u_l)
-    same = (height.height, height.bound, height.mass) == (other.height, other.bound, other.mass)
-    return same and same_flow and not one_file
-
-
-def _best_test(bed: Bed, evidence: Evidence, usable: list[int], tests: list[FlowTest]) -> FlowTest | None:
-    rows = best_test_rows(evidence.heights, usable, evidence.ledger.times)
-    if not rows:
-        return None
-    return next((test for test in tests if test.rows == rows), None) or flow_test(bed, evidence.heights, rows)
 
 
 def _sifted(
@@ -232,37 +183,6 @@ def _course(bed: Bed, curve: Curve, numbers: Array, sifting: Sifting) -> tuple[C
         course = replace(course, table=whole.table(course.table), track=whole.track)
     since = course.track.belief.time if course.track else -math.inf
     return replace(course, ledger=evidence.ledger.since(since - 7 * DAY)), whole
-
-
-def _with_mass(
-    course: Course, heights: list[Height], checks: list[Check], found: list[Loss]
-) -> tuple[Course, list[Loss]]:
-    profiles = [
-        (height, check)
-        for height, check in zip(heights, checks, strict=True)
-        if height.mass is not None and check.verdict in ("counts", "waits")
-    ]
-    if not profiles:
-        return course, found
-    # The taps give the solids, and the course knows better than they where the bed ends.
-    times = [height.time for height, _ in profiles]
-    masses = [(height.mass or 0) * check.fitted / height.height for height, check in profiles]
-    levels, thinned = solids.follow(times, masses, rows_at(course.table, floats(times))[:, SETTLED])
-    newest, check = profiles[-1]
-    if check.verdict == "waits":  # its mass trips no alarm, so it is shown as it was measured
-        levels[-1] *= newest.height / check.fitted
-    lapses = times[-1] + solids.MEMORY
-    at = np.union1d(course.table[:, TIME], [*times, lapses, *just_before(floats([times[0], lapses]))])
-    table = rows_at(course.table, at)
-    table[:, SOLIDS] = np.where(at < lapses, np.interp(at, times, levels, left=np.nan), np.nan)
-    per_metre = (
-        rows_at(table, floats([loss.start for loss in found]))[:, SOLIDS] / course.frame.settled_height
-    )
-    weighed = [
-        replace(loss, mass=None if math.isnan(load) else load * loss.settled)
-        for loss, load in zip(found, per_metre.tolist(), strict=True)
-    ]
-    return replace(course, table=table), weighed + thinned
 
 
 def _due(course: Course, heights: list[Height], checks: list[Check], found: list[Loss]) -> float | None:

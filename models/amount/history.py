@@ -8,12 +8,13 @@ import numpy as np
 
 from models.amount import course, forecast, kalman, sensor
 from models.amount.course import JUDGED, TIME
+from models.amount.evidence import Evidence
 from models.amount.kalman import BIAS, GROWTH, SETTLED, SURPRISE, Belief, Sighting, Step
 from models.amount.ledger import Ledger
 from models.amount.losses import LOSS_SHARE, Fall
 from models.amount.records import DAY
 from models.amount.sensor import Track
-from models.amount.sifting import Evidence, Taken
+from models.amount.sifting import Taken
 from models.arrays import Array, floats
 
 

@@ -78,22 +78,26 @@ class Sighting:
     """A standard deviation."""
     bound: Bound | None = None
     sensor: bool = False
+    bias: float = 0.0
+    """The part of ln(a sensor's bias) that has been taken out of `settled`."""
     slopes: tuple[float, ...] = ()
-    """Of ln(height) by the curve's numbers. Empty while the curve is held."""
+    """How much settled height one step in each of the curve's numbers is worth. Empty for a held curve."""
     offset: float = 0.0
     """`slopes` times the trial curve."""
 
     @cached_property
     def row(self) -> Array:
-        return floats([1 / self.settled, 0.0, float(self.sensor), *self.slopes])
+        return floats([1, 0, self.settled * self.sensor, *self.slopes]) / self.settled
 
     def miss(self, belief: Belief) -> float:
         """Positive if the bed was found higher than `belief` has it."""
-        return 1 + self.offset - float(self.row @ belief.mean)
+        return 1 + self.bias + self.offset / self.settled - float(self.row @ belief.mean)
 
     def log_miss(self, belief: Belief, settled: float) -> float:
         """ln(measured / expected) if the settled height is `settled`."""
-        return math.log(self.settled / settled) + self.offset - float(self.row[BIAS:] @ belief.mean[BIAS:])
+        by_curve = float(np.dot(self.slopes, belief.mean[CURVE])) - self.offset
+        by_sensor = self.sensor * float(belief.mean[BIAS]) - self.bias
+        return math.log(self.settled / max(settled + by_curve, settled / 5)) - by_sensor
 
     def variance(self, belief: Belief) -> float:
         """Of the expected height, without the measurement's noise."""

@@ -120,10 +120,10 @@ def follow(track: Track, ledger: Ledger, time: float, settled: float) -> tuple[T
     # The filter's row adds the bias, which is right only while that is small: take the known part out.
     bias = float(before.mean[BIAS])
     implied = max(settled * math.exp(-bias), kalman.LEAST_SETTLED)
-    seen = Sighting(time, implied, NOISE, sensor=True, offset=bias)
+    seen = Sighting(time, implied, NOISE, sensor=True, bias=bias)
     surprise, miss = seen.surprise(before), seen.log_miss(before, before.settled)
     mended = abs(surprise) > SURPRISE and abs(miss + bias) < abs(miss) / 4
-    near = Sighting(time, before.settled, NOISE, sensor=True, offset=bias + miss)
+    near = Sighting(time, before.settled, NOISE, sensor=True, bias=bias + miss)
     if track.resets == "bias" or mended:
         # A measurement by hand has contradicted the sensor, or the sensor reads true again.
         before = before.widened(BIAS, (3 * miss) ** 2)

@@ -3,15 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from models.amount import forecast, kalman
-from models.amount.curve import FlowTest, error_of, rise_with_flow
-from models.amount.findings import Side, Verdict
+from models.amount.evidence import Evidence, error_of
+from models.amount.findings import Verdict
 from models.amount.kalman import BIAS, CURVE, GROWTH, SETTLED, SURPRISE, Belief, Sighting, Step
-from models.amount.ledger import Ledger
 from models.amount.records import Height
 from models.arrays import floats
 from models.band import Z90
@@ -36,14 +35,11 @@ _LOOK_AHEAD = 10
 class Judged(NamedTuple):
     verdict: Verdict
     prior: Belief | None
-    """At its time, by the measurements before it. None if none counted."""
+    """The curve by the measurements before it, and the covariance at its time. None if none counted."""
     settled: float
     """The settled height that was expected."""
-    spread: float
-    """The 90% half-width of ln(expected height)."""
     miss: float
     """ln(measured / expected)."""
-    side: Side | None
 
 
 class Taken(NamedTuple):
@@ -54,46 +50,6 @@ class Taken(NamedTuple):
     jumped: bool
     tolerance: float
     """How far the estimate may stay below it."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Evidence:
-    """The measurements by hand in the order of time, and what is known of them before any pass."""
-
-    heights: Sequence[Height]
-    ledger: Ledger
-    alarm_heights: Sequence[float]
-    settled_height: float
-    deviation: float
-    """The configured settled height, and the standard deviation of its ln."""
-    ruled: dict[int, Verdict]
-    """Repeats, and rows of a flow test that have checked each other."""
-    together: frozenset[int]
-    """Rows that continue a flow test: what they miss is the curve's doing, for the bed has not changed."""
-    scatters: dict[int, float]
-    """For the rows of a flow test, what its curve leaves unexplained."""
-    by_sensor: dict[int, float]
-    """ln of each height over what a level sensor said at about that time."""
-
-    def with_test(self, test: FlowTest) -> Self:
-        """Rows of a file check each other. So do dated ones if none is lower than one at a lower flow, but
-        the newest must still stand the test of a lone height, and the others decide about a stray one."""
-        rows, fit = test.rows, test.report.calibration
-        scatters = self.scatters | dict.fromkeys(rows, fit.scatter)
-        kept = [row for place, row in enumerate(rows) if place not in fit.outliers]
-        if len({self.heights[row].batch for row in rows}) == 1 and self.heights[rows[0]].batch is not None:
-            ruled: dict[int, Verdict] = {row: "counts" if row in kept else "slip" for row in rows}
-        elif rise_with_flow([self.heights[row] for row in kept]):
-            ruled = {row: "counts" for row in kept if row != rows[-1]}
-        else:
-            return replace(self, scatters=scatters)
-        return replace(
-            self, ruled=ruled | self.ruled, together=self.together.union(kept[1:]), scatters=scatters
-        )
-
-    def start(self, time: float, curve_numbers: int = 0) -> Belief:
-        settled, spread = forecast.unmeasured(self.ledger, floats([time]))
-        return kalman.first_belief(time, settled[0], math.hypot(self.deviation, spread[0]), curve_numbers)
 
 
 @dataclass
@@ -109,6 +65,8 @@ class Sifting:
     _strays: list[float] = field(default_factory=lambda: [SCATTER**2] * SCATTER_WEIGHT)
     _fall: float = 0.0
     """The miss of the last measurement, if that was low and counts."""
+    _shown: Belief | None = None
+    """The belief as it stood while the last measurement was the newest."""
     _fastest: float = 0.0
     """The highest u_l among those that count."""
 
@@ -120,17 +78,15 @@ class Sifting:
         evidence, height = self.evidence, self.evidence.heights[row]
         seen = self._with_scatter(row)
         prior, settled, spread, miss = self._expect(seen)
-        outside = abs(miss) > spread + error_of(height) and not seen.holds(miss)
-        side: Side | None = ("above" if miss > 0 else "below") if outside else None
-        expected = height.height * math.exp(-miss)
-        ends_alarm = any(expected >= limit > height.height for limit in evidence.alarm_heights)
-        low = side == "below" or (ends_alarm and not seen.holds(miss))
+        ends_alarm = self._ends_alarm(height.height * math.exp(-miss), height.height)
+        low = (miss < -spread - error_of(height) or ends_alarm) and not seen.holds(miss)
         surprise = seen.surprise(prior)
 
         verdict = evidence.ruled.get(row)
         if verdict is None:
             verdict = self._verdict(row, miss, low) if low or (miss > 0 and surprise > SURPRISE) else "counts"
-        self.judged.append(Judged(verdict, prior if self.steps else None, settled, spread, miss, side))
+        shown = self._shown and prior._replace(mean=self._shown.mean)
+        self.judged.append(Judged(verdict, shown, settled, miss))
         if verdict == "counts":
             self._take(row, seen, prior, surprise, low)
         if verdict != "repeat":
@@ -142,15 +98,15 @@ class Sifting:
         return seen if seen.bound else replace(seen, noise=math.hypot(seen.noise, scatter))
 
     def _expect(self, seen: Sighting) -> tuple[Belief, float, float, float]:
-        """The filter's prior; then the settled height, the band and the miss as the forecast has them."""
-        if self.steps:
-            last, ledger = self.steps[-1].after, self.evidence.ledger
-            prior = kalman.predict(last, ledger, seen.time, self.curve_wander)
-            settled = float(forecast.ahead(last, ledger, floats([seen.time]))[0][0])
+        """The filter's prior; then the settled height, the band and the miss as the forecast had them."""
+        if self._shown:
+            ledger = self.evidence.ledger
+            prior = kalman.predict(self.steps[-1].after, ledger, seen.time, self.curve_wander)
+            settled = float(forecast.ahead(self._shown, ledger, floats([seen.time]))[0][0])
         else:
             prior = self.evidence.start(seen.time, len(seen.slopes))
             settled = prior.settled
-        return prior, settled, self.spread(seen, prior, settled), seen.log_miss(prior, settled)
+        return prior, settled, self.spread(seen, prior, settled), seen.log_miss(self._shown or prior, settled)
 
     @staticmethod
     def spread(seen: Sighting, prior: Belief, settled: float) -> float:
@@ -165,28 +121,38 @@ class Sifting:
         return "counts" if not low or miss >= STEEPER * self._fall or sensor_agrees else "waits"
 
     def _borne_out(self, row: int, miss: float, any_flow: bool = False) -> bool | None:
-        """Whether the next one that can tell is nearer to this measurement than to the estimate."""
-        heights = self.evidence.heights
+        """Whether later measurements side with this one or with the estimate. None if they cannot tell.
+
+        It takes two to overrule a high one, unless the first agrees with earlier measurements.
+        """
+        heights, against = self.evidence.heights, 0
         height, settled = heights[row], self._expect(self.sightings[row])[1]
+        expected = height.height * math.exp(-miss)
         # A high bed at a flow beyond all earlier ones may be the curve's doing: only that flow can tell.
-        least_flow = (1 - FLOW_SPREAD) * height.u_l
-        untried = miss > 0 and self._untried(row) and not any_flow
-        for later in range(row + 1, min(row + 1 + _LOOK_AHEAD, len(heights))):
+        untried = miss > 0 and bool(self.steps) and self._untried(row) and not any_flow
+        least_flow = (1 - FLOW_SPREAD) * height.u_l if untried else 0.0
+        for later in range(row + 1, len(heights))[:_LOOK_AHEAD]:
             other, seen = heights[later], self.sightings[later]
-            if self.evidence.ruled.get(later, "counts") != "counts" or (untried and other.u_l < least_flow):
+            if self.evidence.ruled.get(later, "counts") != "counts" or other.u_l < least_flow:
                 continue
-            _, its_settled, _, its_miss = self._expect(seen)
-            too_rough = error_of(other) > max(abs(its_miss), abs(its_miss - miss), 2 * error_of(height))
-            if not too_rough and not seen.holds(its_miss - AGREEMENT * miss):
-                both_end_alarm = any(
-                    height.height * math.exp(-miss) >= limit > max(height.height, other.height)
-                    for limit in self.evidence.alarm_heights
-                )
-                agreement = its_settled * math.expm1(its_miss) / (settled * math.expm1(miss))
-                return max(agreement, its_miss / miss) >= AGREEMENT or (
-                    both_end_alarm and abs(its_miss - miss) < error_of(other)
-                )
+            _, its_settled, spread, its_miss = self._expect(seen)
+            error = error_of(other)
+            too_rough = error > max(abs(its_miss), abs(its_miss - miss), 2 * error_of(height))
+            if too_rough or seen.holds(its_miss - AGREEMENT * miss):
+                continue
+            in_metres = its_settled * math.expm1(its_miss) / (settled * math.expm1(miss))
+            both_end_alarm = self._ends_alarm(expected, max(height.height, other.height))
+            if max(in_metres, its_miss / miss) >= AGREEMENT or (
+                both_end_alarm and abs(its_miss - miss) < error
+            ):
+                return True
+            against += 1
+            if miss < 0 or against > 1 or (self.steps and its_miss > -spread - error):
+                return False
         return None
+
+    def _ends_alarm(self, expected: float, measured: float) -> bool:
+        return any(expected >= limit > measured for limit in self.evidence.alarm_heights)
 
     def _take(self, row: int, seen: Sighting, prior: Belief, surprise: float, low: bool) -> None:
         evidence, height = self.evidence, self.evidence.heights[row]
@@ -201,8 +167,10 @@ class Sifting:
         elif jumps:
             seen = seen.as_height()
             prior = self._surprised(row, prior, seen)
-        tolerance = self._tolerance(height) if row == self.newest and not checked else math.inf
-        prior = kalman.believing(prior, seen, tolerance)
+        tolerance = math.inf if checked else self._tolerance(height)
+        believing = kalman.believing(prior, seen, tolerance)
+        self._shown = kalman.update(believing, seen)
+        prior, tolerance = (believing, tolerance) if row == self.newest else (prior, math.inf)
         after = kalman.update(prior, seen)
         active_days = evidence.ledger.active_days(self.steps[-1].after.time, seen.time) if self.steps else 0
         if self.steps and not (jumps or seen.bound or row in evidence.scatters):
@@ -233,7 +201,7 @@ class Sifting:
             return kalman.jumped(prior, seen)
         if abs(seen.surprise(prior)) <= SURPRISE:
             return prior.widened(SETTLED, (3 * seen.noise * seen.settled) ** 2)
-        has_room = self.evidence.heights[row].height > prior.settled * self.evidence.settled_height
+        has_room = self.evidence.heights[row].height > prior.settled * self.evidence.bed.settled_height
         curve_first = has_room if miss < 0 else bool(self.steps) and self._untried(row)
         wanted = (2 * miss / SURPRISE) ** 2
         amounts = 0.0 if curve_first else wanted / 2

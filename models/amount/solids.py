@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from models.amount.course import SETTLED, SOLIDS, TIME, Course, rows_at
+from models.amount.findings import Check
+from models.amount.forecast import just_before
 from models.amount.kalman import SURPRISE
 from models.amount.losses import LOSS_SHARE, QUIET, Loss
-from models.amount.records import DAY
-from models.arrays import Array
+from models.amount.records import DAY, Height
+from models.arrays import Array, floats
 
 MASS_ERROR = 0.12
-"""The standard deviation of ln(mass) from one profile, apart from where between two taps the bed ends."""
+"""The standard deviation of ln(mass) from one profile."""
 WANDER = 0.05**2 / (30 * DAY)
 """What a second adds to the variance of ln(solids in a settled metre)."""
 MEMORY = 365 * DAY
@@ -20,7 +24,39 @@ PLAIN = 4.0
 """A fall by this many standard deviations is a loss at once. A lesser one needs the next profile to agree."""
 
 
-def follow(times: Sequence[float], masses: Sequence[float], settled: Array) -> tuple[Array, list[Loss]]:
+def with_mass(
+    course: Course, heights: list[Height], checks: list[Check], found: list[Loss]
+) -> tuple[Course, list[Loss]]:
+    """The course with its mass, and `found` with theirs and with the losses that thinned the bed."""
+    profiles = [
+        (height, check)
+        for height, check in zip(heights, checks, strict=True)
+        if height.mass is not None and check.verdict in ("counts", "waits")
+    ]
+    if not profiles:
+        return course, found
+    # The taps give the solids, and the course knows better than they where the bed ends.
+    times = [height.time for height, _ in profiles]
+    masses = [(height.mass or 0) * check.fitted / height.height for height, check in profiles]
+    levels, thinned = _follow(times, masses, rows_at(course.table, floats(times))[:, SETTLED])
+    newest, check = profiles[-1]
+    if check.verdict == "waits":  # its mass trips no alarm, so it is shown as it was measured
+        levels[-1] *= newest.height / check.fitted
+    lapses = times[-1] + MEMORY
+    at = np.union1d(course.table[:, TIME], [*times, lapses, *just_before(floats([times[0], lapses]))])
+    table = rows_at(course.table, at)
+    table[:, SOLIDS] = np.where(at < lapses, np.interp(at, times, levels, left=np.nan), np.nan)
+    per_metre = (
+        rows_at(table, floats([loss.start for loss in found]))[:, SOLIDS] / course.frame.settled_height
+    )
+    weighed = [
+        replace(loss, mass=None if math.isnan(load) else load * loss.settled)
+        for loss, load in zip(found, per_metre.tolist(), strict=True)
+    ]
+    return replace(course, table=table), weighed + thinned
+
+
+def _follow(times: Sequence[float], masses: Sequence[float], settled: Array) -> tuple[Array, list[Loss]]:
     """The mass of a bed of the configured height after each profile, and the losses that thinned the bed.
 
     `settled` is the settled height at each, as a share of the configured one.

@@ -8,7 +8,8 @@ import numpy as np
 
 from models.amount import forecast
 from models.amount.course import SETTLED, SPREAD, Course
-from models.amount.curve import NUMBERS, Curve, FlowTest, error_of
+from models.amount.curve import NUMBERS, Curve
+from models.amount.evidence import FlowTest, error_of
 from models.amount.findings import Check, Side
 from models.amount.kalman import CURVE
 from models.amount.sifting import Sifting
@@ -83,7 +84,8 @@ def calibration_of(
 
     slowest = min((taken.row for taken in sifting.taken), key=lambda row: heights[row].u_l)
     lift = float(curve.log_heights(numbers)[slowest]) - math.log(course.frame.settled_height)
-    unsure = max(belief.covariance[0, 0] / belief.settled**2 - spread**2, 0)
+    typical = np.median([seen.settled for seen in sifting.sightings])
+    unsure = max(belief.covariance[0, 0] - (spread * factor) ** 2, 0) / typical**2
     doubt = min(math.sqrt(unsure + (LIFT_ERROR * lift) ** 2), forecast.MOST_SPREAD)
     course = replace(course, frame=course.frame._replace(spread=spread, doubt=doubt))
     if keep_curve:
@@ -141,11 +143,19 @@ def mismatch_of(sifting: Sifting, checks: Sequence[Check], carried_off: Flags) -
 
 
 def unconfirmed_of(sifting: Sifting, lowered: float) -> float:
-    """A measurement is alone unless the one before it fell short by half as much, or the sensor agrees."""
+    """A measurement is alone unless the one before it fell short by half as much, or the sensor agrees.
+
+    One that has just shown a high one to be a slip is alone too: without it, that one would count.
+    """
     if not sifting.taken or sifting.taken[-1].row in sifting.evidence.ruled:
         return 1.0
     row, after = sifting.taken[-1].row, sifting.steps[-1].after
     miss = sifting.judged[row].miss
+    overruled = [judged for judged in sifting.judged[:row] if judged.verdict != "repeat"][-1:]
+    if overruled and overruled[0].verdict == "slip" and overruled[0].miss > max(miss, 0):
+        return max(
+            math.exp(overruled[0].miss - miss + sifting.sightings[row].log_miss(after, after.settled)), 1
+        )
     earlier = sifting.judged[sifting.taken[-2].row].miss if len(sifting.taken) > 1 else 0.0
     if miss >= 0 or earlier <= miss / 2 or abs(sifting.evidence.by_sensor.get(row, math.inf)) < -miss / 4:
         return lowered

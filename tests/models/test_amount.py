@@ -59,6 +59,15 @@ def test_steady_heights_between_withdrawals_tell_the_growth():
     assert not reactor.found.losses
 
 
+@pytest.mark.parametrize("saw", [0.03, 0, -0.03])
+def test_years_of_heights_at_one_flow_do_not_trade_the_amount_for_the_curve(saw):
+    weeks = np.arange(260)
+    noise = np.random.default_rng(5).lognormal(0, 0.02, len(weeks))
+    heights = EGSB.every(7, 8.72 * (1 + saw * (weeks % 4 - 1.5) / 4) * noise)
+    reactor = EGSB.given(*heights, *(withdrawal(7 * week - 1, 4) for week in weeks[4::4]))
+    assert (reactor.amount(7 * 259).settled, reactor.found.losses) == (approx(7, rel=0.04), ())
+
+
 def test_a_growing_bed_is_followed_and_its_alarm_foretold():
     heights = UASB.every(30, [2.6, 2.9, 3.2, 3.5, 3.8, 4.1])
     assert UASB.given(*heights).stands_at(150) == approx(4.1, rel=0.01)
@@ -118,6 +127,33 @@ def test_a_lone_height_that_would_end_an_alarm_waits():
         put_right = FULL.given(*before, FULL.height(15, typed), FULL.height(16, 8.7))
         assert put_right.verdicts[-2:] == ["slip", "counts"]
         assert FULL.given(*before, *FULL.every(1, [typed] * 2, start=15)).stands_at(16) < FULL.limits[0]
+
+
+@pytest.mark.parametrize("typed", [0.87, 6.2])
+@pytest.mark.parametrize("earlier", [0, 3])
+def test_one_low_height_does_not_take_back_a_high_one(typed, earlier):
+    small = replace(FULL, bed=replace(FULL.bed, settled_height=4))
+    reactor = small.given(*small.every(7, [5.0] * earlier + [8.7, typed * 0.8]))
+    assert reactor.stands_at(7 * earlier + 7) * reactor.found.unconfirmed == approx(8.7, rel=0.04)
+
+
+def test_a_height_waits_against_the_estimate_that_was_shown():
+    reactor = FULL.given(*FULL.every(7, [8.1] * 6 + [8.7, 8.1]))
+    assert (reactor.verdicts[-1], reactor.stands_at(42) >= FULL.limits[0]) == ("waits", True)
+
+
+def test_a_slip_at_the_end_of_a_flow_test_waits_and_bends_no_curve():
+    test = [EGSB.height(0, 9.5), EGSB.height(0.1, 10.2, 10)]
+    reactor = EGSB.given(*test, EGSB.height(0.2, 4.8, 4))
+    assert reactor.verdicts[-1] == "waits"
+    assert reactor.state(0.2, [4, 10]).height == approx(
+        EGSB.given(*test).state(0.2, [4, 10]).height, rel=0.005
+    )
+
+
+def test_a_first_height_that_two_others_refute_is_a_slip_and_no_loss():
+    reactor = EGSB.given(*EGSB.every(7, [14.7, 8.7, 8.6]))
+    assert (reactor.verdicts, reactor.found.losses) == (["slip", "counts", "counts"], ())
 
 
 def test_the_same_number_twice_in_ten_minutes_is_one_measurement():

@@ -238,7 +238,8 @@ class Course:
         if not isinstance(other, Course):
             return NotImplemented
         return self._small() == other._small() and all(
-            np.array_equal(mine, its, equal_nan=True) for mine, its in zip(self._large(), other._large(), strict=True)
+            np.array_equal(mine, its, equal_nan=True)
+            for mine, its in zip(self._large(), other._large(), strict=True)
         )
 
     def _small(self) -> tuple[object, ...]:

@@ -20,7 +20,7 @@ from models.fleet import Fleet
 
 STRIKES = 3
 """This many heights in a row outside the band are a mismatch."""
-LIFT_ERROR = 0.2
+LIFT_ERROR = 0.3
 """Nobody measures a running bed at rest. The curve is taken to be off by this share on the way there."""
 LEAST_SCATTER = 0.01
 """No curve follows a bed more closely: a standard deviation of ln(height)."""

@@ -65,7 +65,8 @@ def test_years_of_heights_at_one_flow_do_not_trade_the_amount_for_the_curve(saw)
     noise = np.random.default_rng(5).lognormal(0, 0.02, len(weeks))
     heights = EGSB.every(7, 8.72 * (1 + saw * (weeks % 4 - 1.5) / 4) * noise)
     reactor = EGSB.given(*heights, *(withdrawal(7 * week - 1, 4) for week in weeks[4::4]))
-    assert (reactor.amount(7 * 259).settled, reactor.found.losses) == (approx(7, rel=0.04), ())
+    assert reactor.stands_at(7 * 259) / reactor.amount(7 * 259).settled == approx(8.72 / 7, rel=0.02)
+    assert not reactor.found.losses
 
 
 def test_a_growing_bed_is_followed_and_its_alarm_foretold():

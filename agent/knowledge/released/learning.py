@@ -7,7 +7,7 @@ from agent.knowledge.estimate.result import PUBLISHED, Expected, Learnt, expecte
 from agent.knowledge.estimate.stored import as_of
 from agent.knowledge.records.counting import Counted
 from agent.knowledge.records.journal import now
-from models.amount import estimator
+from models.amount import evidence
 from models.amount.summary import STRIKES
 from models.calibration.measurements import SHAPE_POINTS as ROWS_THAT_CHECK_EACH_OTHER
 
@@ -15,7 +15,7 @@ __all__ = [
     "PUBLISHED", "REPEAT", "ROWS_THAT_CHECK_EACH_OTHER", "STRIKES", "Expected", "Learnt", "expected", "learn",
 ]  # fmt: skip
 
-REPEAT = round(estimator.REPEAT * 1000)
+REPEAT = round(evidence.REPEAT * 1000)
 
 
 def learn(standing: Counted, limit: float) -> Learnt:

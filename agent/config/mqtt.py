@@ -160,8 +160,8 @@ class MqttPoint(MeterPoint):
         )
 
 
-class MqttBroker(Connection):
-    """An MQTT broker."""
+class BrokerLink(Connection):
+    """The way to an MQTT broker, whatever is read from it."""
 
     url: str = Field(description="`mqtt://host:1883`, or `mqtts://host:8883` for TLS.")
     protocol: Annotated[
@@ -183,22 +183,12 @@ class MqttBroker(Connection):
     )
     timeout: Duration = quantity("10s", "For connecting, and for each answer of the broker.")
     max_payload: Annotated[Size, Field(ge=1, le=2**24)] = quantity("64 KiB", "A larger payload is a fault.")
-    publish: Topic | None = Field(
-        None, description="The topic prefix under which results are published. Unset: none are."
-    )
 
     @field_validator("url")
     @classmethod
     def _url(cls, url: str) -> str:
         _address(url)
         return url
-
-    @field_validator("publish")
-    @classmethod
-    def _prefix(cls, prefix: str | None) -> str | None:
-        if prefix and (prefix.startswith("$") or prefix.endswith("/")):
-            raise ValueError('cannot begin with $ or end with /; write it like "bedwatch/north"')
-        return prefix
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -260,6 +250,21 @@ class MqttBroker(Connection):
         if self.client_id is None:
             return f"bedwatch{digest[:15]}"  # Every broker must accept 23 letters and digits.
         return self.client_id + {"daemon": "", "publisher": "-out", "reader": f"-{digest[:8]}"}[role]
+
+
+class MqttBroker(BrokerLink):
+    """An MQTT broker."""
+
+    publish: Topic | None = Field(
+        None, description="The topic prefix under which results are published. Unset: none are."
+    )
+
+    @field_validator("publish")
+    @classmethod
+    def _prefix(cls, prefix: str | None) -> str | None:
+        if prefix and (prefix.startswith("$") or prefix.endswith("/")):
+            raise ValueError('cannot begin with $ or end with /; write it like "bedwatch/north"')
+        return prefix
 
     def connect(
         self,

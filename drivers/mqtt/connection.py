@@ -10,7 +10,8 @@ import asyncio
 import logging
 import socket
 import ssl
-from collections.abc import AsyncIterator, Awaitable, Callable
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any, TypeVar
 
@@ -21,6 +22,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
+from drivers.backoff import Backoff
 from drivers.mqtt.settings import Broker
 from drivers.threads import in_own_thread
 
@@ -33,6 +35,8 @@ STEADY_AFTER = 10.0
 _PACKET_MARGIN = 2**20
 """An MQTT 5 broker silently withholds packets over our limit. The margin lets a payload that is merely too
 large arrive, so that it is reported."""
+_TOPICS_PER_REQUEST = 8
+"""Hosted brokers limit how many topics one request may name."""
 
 # Every failure is reported through BrokerDown; the libraries would log each attempt as well.
 _library_log = logging.getLogger(f"{__name__}.library")
@@ -77,6 +81,26 @@ class Connection(aiomqtt.Client):
         finally:
             del self._receipts[mid]
         return str(code) if code.is_failure else None
+
+    def send_once(self, topic: str, payload: bytes) -> None:
+        """Publish at QoS 0, not retained. Nothing tells whether it arrives."""
+        self._client.publish(topic, payload, qos=0, retain=False)
+
+    async def listen_to(self, topics: Sequence[str]) -> dict[str, str]:
+        """Subscribe. Returns each topic that the broker refused, with the fault."""
+        refused = {}
+        for start in range(0, len(topics), _TOPICS_PER_REQUEST):
+            asked = topics[start : start + _TOPICS_PER_REQUEST]
+            # At QoS 1 a broker holds messages in one queue for all topics, which a flood on one fills.
+            codes = await self.subscribe([(topic, 0) for topic in asked])
+            if len(codes) != len(asked):
+                raise BrokerDown("its answer to the subscription is malformed")
+            for topic, code in zip(asked, codes, strict=True):
+                if getattr(code, "is_failure", False):
+                    refused[topic] = (
+                        f"topic {topic}: the broker refused the subscription ({code}); check its access list"
+                    )
+        return refused
 
     async def wait(self, event: asyncio.Event, timeout: float | None = None) -> None:
         """Wait for `event`, at most for `timeout`. Raises BrokerDown as soon as the connection ends."""
@@ -166,6 +190,26 @@ async def connected(
         if will is None:
             connection.say_goodbye()
         connection._close()
+
+
+async def stay_connected(
+    broker: Broker,
+    receive: Receiver,
+    listen: Callable[[Connection], Awaitable[None]],
+    lost: Callable[[str], None],
+) -> None:
+    """Run `listen` on one connection after another, until cancelled. `lost` is told why each one failed."""
+    backoff = Backoff(0.5, 10.0)
+    while True:
+        began = time.monotonic()
+        try:
+            async with connected(broker, receive=receive) as connection:
+                await listen(connection)
+        except BrokerDown as error:
+            lost(str(error))
+        if time.monotonic() - began > STEADY_AFTER:
+            backoff.reset()
+        await asyncio.sleep(backoff.next())
 
 
 def _dial(broker: Broker) -> socket.socket:

@@ -3,6 +3,7 @@ from contextlib import ExitStack
 import pytest
 
 from tests.support.agent import CALM, Meter
+from tests.web.browser import chromium
 from tests.web.harness import Running, plant
 
 
@@ -27,3 +28,9 @@ def start(tmp_path, meter):
 @pytest.fixture
 def agent(start):
     return start()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser

@@ -8,14 +8,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.agent import AREA, CALM, HIGH, HIGH_HIGH, Agent
-from tests.web.browser import DESKTOP, PHONE, button, chromium, watched_page
+from tests.web.browser import DESKTOP, PHONE, button, watched_page
 from tests.web.harness import MARKUP, PASSWORD, USERS, constant_reactor, plant
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture

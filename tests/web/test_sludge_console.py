@@ -8,16 +8,10 @@ from playwright.sync_api import expect
 from tests.support.agent import AREA
 from tests.support.logbook import TAPS, U_L, write_logbook
 from tests.support.sludge import Site, ago
-from tests.web.browser import PHONE, button, chromium, watched_page
+from tests.web.browser import PHONE, button, watched_page
 from tests.web.harness import MARKUP, PASSWORD, USERS, Running, constant_reactor
 
 CONFIG = '[agent]\ninterval = "0.2s"\n' + constant_reactor(MARKUP, U_L * AREA)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture

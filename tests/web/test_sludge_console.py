@@ -147,3 +147,4 @@ def test_bounds_samples_and_a_lost_connection(page, start):
     page.context.set_offline(False)
     button(form, "Record").tap()
     expect(page.locator("#loss")).to_contain_text("Last sample: 0.5 mL/L")
+    expect(page.locator("#records tbody tr").first).to_contain_text("4, by shift")

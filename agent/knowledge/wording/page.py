@@ -156,6 +156,12 @@ def _losses(journal: Journal, known: Knowledge) -> Iterator[tuple[int, dict[str,
 
 def _effluent(counted: Counted, known: Knowledge) -> Iterator[tuple[int, dict[str, Any]]]:
     readings = [reading for _, reading in counted.effluent]
+    origins = {reading: _origin(entry) for entry, reading in counted.effluent}
     for reading, sample in effluent.judged(readings, known.course, known.bed.area) if known.course else ():
         solids = {"effluent_solids_mg_l": sample.solids, "usual_solids_mg_l": sample.usual}
-        yield reading.time, effluent_object(reading) | {key: rounded(1000 * x) for key, x in solids.items()}
+        yield (
+            reading.time,
+            origins[reading]
+            | effluent_object(reading)
+            | {key: rounded(1000 * x) for key, x in solids.items()},
+        )

@@ -1,4 +1,4 @@
-"""`bedwatch probe`: read every signal once, or show what a Modbus address could mean."""
+"""`bedwatch probe`: read every signal once, list what a server offers, or decode a Modbus address."""
 
 import math
 from typing import Annotated, cast, get_args
@@ -11,6 +11,7 @@ from agent.cli.probe_modbus import choose_bus, probe_address
 from agent.cli.probe_signals import Arrival as Arrival
 from agent.cli.probe_signals import probe_signals
 from agent.errors import UsageError
+from drivers.browsing import Query
 from drivers.modbus.point import Table
 
 
@@ -40,8 +41,22 @@ def probe(
     ] = None,
     timeout: Annotated[str | None, typer.Option(metavar="TIME", help="Instead of the bus's timeout.")] = None,
     json: JsonOption = False,
+    browse: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="List the values of this table of the config, such as opcua.plc."),
+    ] = None,
+    search: Annotated[
+        str | None, typer.Option(metavar="WORDS", help="List only those with all these words in their name.")
+    ] = None,
+    under: Annotated[
+        str | None, typer.Option(metavar="PATH", help="List only those below this path.")
+    ] = None,
 ) -> None:
-    """Read every signal once; or, with --address, show every decoding of a Modbus address."""
+    """Read every signal once, list a server's values (--browse), or decode a Modbus address (--address)."""
+    if browse is None and (search is not None or under is not None):
+        raise UsageError(f"{'--under' if search is None else '--search'} needs --browse")
+    if browse is not None and (address is not None or reactor is not None):
+        raise UsageError(f"give --browse or {'--reactor' if address is None else '--address'}, not both")
     if address is None:
         raw_options = {
             "--bus": bus, "--url": url, "--device": device, "--table": table_name, "--around": around,
@@ -49,7 +64,13 @@ def probe(
         }  # fmt: skip
         if given := [flag for flag, value in raw_options.items() if value is not None]:
             raise UsageError(f"{given[0]} needs --address")
-        probe_signals(config, reactor, units.parse_input("--wait", wait, "duration"), json)
+        seconds = units.parse_input("--wait", wait, "duration")
+        if browse is None:
+            probe_signals(config, reactor, seconds, json)
+        else:
+            from agent.cli.probe_browse import probe_browse
+
+            probe_browse(config, browse, Query(search or "", under or "", seconds), json)
         return
     if reactor is not None:
         raise UsageError("--reactor reads configured signals, and --address a raw one; give only one of them")

@@ -120,8 +120,8 @@ def calibrate(
     if listing:
         _list(plant, reactor, as_json)
         return
-    for old in {renamed_from, retire} & plant.reactors.keys():
-        raise UsageError(f"{old} is still in the config, and its records are in use")
+    if (renamed_from or retire) in plant.reactors:
+        raise UsageError(f"{renamed_from or retire} is still in the config, and its records are in use")
     if retire is not None:
         _retire(plant, retire, dry_run, as_json)
         return

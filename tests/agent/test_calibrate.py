@@ -144,9 +144,9 @@ def test_a_new_measurement_under_a_changed_config_joins_the_old_ones(site):
 
 
 def test_a_height_that_an_edit_puts_above_the_liquid_is_named_and_stops_nothing(site):
-    site.observe(10.5, 6)
+    site.observe(10.8, 6)
     site.edit('"9 m"', '"8 m"')
-    assert "entry 1 puts the bed at 10.5 m, above the liquid level of 9.6 m" in site.known.mismatch
+    assert "entry 1 puts the bed at 10.8 m, above the liquid level of 9.6 m" in site.known.mismatch
     assert site.height(6) > 9
     assert site.json("calibrate", "--undo")["mismatch"] is None
 

@@ -77,7 +77,7 @@ def test_withdrawals_that_only_balance_growth_switch_no_alarm_off(egsb):
     for month in range(5, -1, -1):
         egsb.withdraw(15, days_ago=30 * month)
     assert egsb.watched()[0]["bed_height_m"] == approx(8.7, rel=0.15)
-    assert "bed_high_high" in egsb.watched(surge, later=30)[1]
+    assert "bed_high_high" in egsb.watched(surge)[1]
 
 
 def test_monthly_heights_between_withdrawals_give_the_growth(egsb):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 
+from agent.config.reactor import Reactor
 from agent.core.knowledge import Knowledge, KnownLoss
 from agent.knowledge.estimate import effluent
 from agent.knowledge.estimate.result import PUBLISHED, Learnt, Sample
@@ -10,7 +11,7 @@ from agent.knowledge.estimate.stored import rescaled
 from agent.knowledge.records.counting import Counted
 from agent.knowledge.records.journal import DAY, Fit, Point, Result, now
 from agent.knowledge.records.settings import fit_basis_of
-from agent.knowledge.records.taps import LEAST_HEIGHT, mass_of
+from agent.knowledge.records.taps import LEAST_HEIGHT, above_the_liquid, mass_of
 from agent.units import format_number
 from models.amount import Change, Check, Estimate, Gas, Height, Loss, Record
 from models.amount.estimator import estimate
@@ -41,7 +42,7 @@ def learn(counted: Counted, limits: Sequence[float]) -> Learnt:
     known = Knowledge(
         bed=bed,
         measured_at=None if course.measured_at is None else round(course.measured_at * 1000),
-        mismatch=_out_of_the_tank(samples, reactor.liquid_level) or found.mismatch,
+        mismatch=_out_of_the_tank(samples, reactor) or found.mismatch,
         course=course,
         unconfirmed=found.unconfirmed,
         losses=tuple(_known_loss(loss, points, bed.area) for loss in found.losses if not loss.sensor_only),
@@ -140,13 +141,13 @@ def _learnt(known: Knowledge, samples: list[Sample], checks: dict[Sample, Check]
     return Learnt(known, samples, used, held, report, checks, found.losses)
 
 
-def _out_of_the_tank(samples: list[Sample], level: float) -> str | None:
+def _out_of_the_tank(samples: list[Sample], reactor: Reactor) -> str | None:
     """Such a height was possible under the config that it was recorded under."""
     for sample in samples:
-        if sample.point.height > level:
+        if above_the_liquid(reactor, sample.point.height):
             return (
                 f"{sample.place} puts the bed at {sample.point.height:g} m, above the liquid level of "
-                f"{level:g} m: correct the config, or undo that entry"
+                f"{reactor.liquid_level:g} m: correct the config, or undo that entry"
             )
     return None
 

@@ -13,7 +13,7 @@ from agent.knowledge.records.flows import Given, complete, outflow
 from agent.knowledge.records.journal import TOLD, Effluent, Entry, Kind, Taps, now, taps_text
 from agent.knowledge.records.reactor import Subject
 from agent.knowledge.records.settings import basis_of
-from agent.knowledge.records.taps import surface_of
+from agent.knowledge.records.taps import above_the_liquid, surface_of
 from models.bed import Bed
 from models.taps import Bound
 
@@ -149,7 +149,7 @@ def checked_taps(subject: Subject, taps: list[tuple[float, float]]) -> Taps:
     if len(taps) > MOST_TAPS:
         raise UsageError(f"a profile has at most {MOST_TAPS} taps, and this one has {len(taps)}")
     for height, solids in taps:
-        if not 0 <= height <= subject.reactor.liquid_level:
+        if height < 0 or above_the_liquid(subject.reactor, height):
             raise UsageError(
                 f"a tap at {height:g} m is not between the floor and the liquid level of "
                 f"{subject.reactor.liquid_level:g} m; check the number and its unit"

@@ -15,7 +15,7 @@ from agent.knowledge.records.bed_lag import recent_mean, steady_flows
 from agent.knowledge.records.history import Recorded, outflow_before, recorded_before
 from agent.knowledge.records.journal import Point
 from agent.knowledge.records.reactor import Subject
-from agent.knowledge.records.taps import LEAST_HEIGHT
+from agent.knowledge.records.taps import LEAST_HEIGHT, above_the_liquid
 from models.bed import Bed
 from models.calibration.measurements import DEFAULT_ERROR
 
@@ -125,7 +125,7 @@ def outflow(subject: Subject, time: int, feed: float | None, *, dated: bool = Tr
 
 
 def _check_height(reactor: Reactor, height: float, error: float | None) -> None:
-    if height > reactor.liquid_level:
+    if above_the_liquid(reactor, height):
         raise UsageError(
             f"a bed height of {height:g} m is above the liquid level of {reactor.liquid_level:g} m; "
             "check the number and its unit"

@@ -12,6 +12,11 @@ LEAST_HEIGHT = 0.02
 """Of the settled height. Less is a wrong unit."""
 
 
+def above_the_liquid(reactor: Reactor, height: float) -> bool:
+    """The default level is a product, and 1.2 times 9 m is a hair below 10.8 m."""
+    return height > reactor.liquid_level * (1 + 1e-9)
+
+
 def _profile(reactor: Reactor, taps: Taps) -> Profile:
     try:
         return profile([tap[0] for tap in taps], [tap[1] for tap in taps], reactor.cross_section)

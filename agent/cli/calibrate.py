@@ -1,7 +1,6 @@
 """`bedwatch calibrate`."""
 
 import getpass
-from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,11 +15,11 @@ from agent.cli.common import (
     print_json,
     table,
 )
+from agent.cli.journal import list_entries, retire_reactor
 from agent.cli.table_options import TableOptions, reads_table
 from agent.errors import UsageError
 
 if TYPE_CHECKING:
-    from agent.config.root import Config
     from agent.knowledge.estimate.result import Outcome
     from agent.knowledge.records.reactor import Subject
 
@@ -118,12 +117,12 @@ def calibrate(
         check_target(plot)
     plant = load_config(config)
     if listing:
-        _list(plant, reactor, as_json)
+        list_entries(plant, reactor, as_json)
         return
     if (renamed_from or retire) in plant.reactors:
         raise UsageError(f"{renamed_from or retire} is still in the config, and its records are in use")
     if retire is not None:
-        _retire(plant, retire, dry_run, as_json)
+        retire_reactor(plant, retire, terminal_user(), dry_run, as_json)
         return
 
     subject, user, save = Subject.of(plant, reactor), terminal_user(), not dry_run
@@ -220,54 +219,3 @@ def _errors(result: dict[str, Any]) -> str:
     if result["outliers"] and (without := result["held_out_error_without_outliers_pct"]) is not None:
         words += f" Without the outliers: {without:.1f}%."
     return words
-
-
-def _retire(plant: "Config", name: str, dry_run: bool, as_json: bool) -> None:
-    from agent.knowledge.records import file
-    from agent.knowledge.records.journal import now
-
-    if name not in file.heads(plant.agent.data_dir):
-        raise UsageError(f"there are no records under the name {name!r}; see `bedwatch check`")
-    if not dry_run:
-        file.retire(plant.agent.data_dir, name, now(), terminal_user())
-    done = "would be" if dry_run else "is"
-    summary = f"{name}: {done} retired. Its records stay, and count if the name comes back."
-    if as_json:
-        print_json({"reactor": name, "saved": not dry_run, "summary": summary})
-    else:
-        console().print(summary, soft_wrap=True)
-
-
-def _list(plant: "Config", reactor: str | None, as_json: bool) -> None:
-    from agent.knowledge.estimate import changes
-    from agent.knowledge.estimate.stored import knowledge_of
-    from agent.knowledge.records.reactor import Subject
-    from agent.knowledge.wording import report, status
-
-    subjects = [Subject.of(plant, name) for name in ([reactor] if reactor else plant.reactors)]
-    journals = {subject.name: changes.current(subject, changes.journal_of(subject)) for subject in subjects}
-    found = [report.journal_object(subject, journals[subject.name]) for subject in subjects]
-    orphans = status.orphan_warnings(plant)
-    if as_json:
-        print_json({"reactors": found, "notes": orphans})
-        return
-    out = console()
-    for subject, journal in zip(subjects, found, strict=True):
-        rows = [
-            (
-                entry["entry"],
-                subject.when(round(datetime.fromisoformat(entry["time"]).timestamp() * 1000)),
-                entry["user"],
-                entry["what"] + (f": {entry['comment']}" if entry["comment"] else ""),
-                entry["status"],
-            )
-            for entry in journal["entries"]
-        ]
-        headers = ["Entry", f"Time ({subject.timezone})", "By", "What", "Status"]
-        out.print(table(headers, rows, subject.name) if rows else f"{subject.name}: nothing is recorded.")
-        for words in status.in_use(subject.reactor, knowledge_of(subject.reactor, journals[subject.name])):
-            out.print(words)
-        if journal["mismatch"]:
-            out.print(f"Warning: {subject.name}: {journal['mismatch']}.", soft_wrap=True)
-    for words in orphans:
-        out.print(f"Warning: {words}")

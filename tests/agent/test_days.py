@@ -65,6 +65,7 @@ def test_days_are_caught_up_once_and_outlive_the_history(tmp_path):
     with closing(sqlite3.connect(site.data_dir / "sludge.db")) as db:
         assert db.execute("SELECT count(*) FROM fits").fetchone() == (1,)
 
+    assert "has added 3 readings of the level sensor" in site.run("calibrate", "--list").stdout
     site.run("calibrate", "--reset")
     assert site.height(6) == approx(liu_height(6), abs=0.005)
 

@@ -118,7 +118,10 @@ def _doubts(learnt: Learnt) -> Iterator[str]:
 
 def journal_object(subject: Subject, journal: Journal) -> dict[str, Any]:
     """Of a journal with all its records, and a fit under the present config."""
-    counted, known = Counted(subject.reactor, journal.entries), knowledge_of(subject.reactor, journal)
+    counted, known = (
+        Counted(subject.reactor, journal.entries, journal.days),
+        knowledge_of(subject.reactor, journal),
+    )
     judged = zip(counted.heights, verdicts_of(counted, journal), strict=True)
     statuses = {entry.id: STATUS[verdict] for (entry, _), verdict in judged if entry.kind != "file"}
     live, applied = {entry.id for entry in counted.live}, {entry.id for entry, _ in counted.changes}
@@ -156,7 +159,13 @@ def journal_object(subject: Subject, journal: Journal) -> dict[str, Any]:
         }
         for entry in journal.entries
     ]
-    return {"reactor": subject.name, **known_object(known), "config_changed": edited, "entries": entries}
+    return {
+        "reactor": subject.name,
+        **known_object(known),
+        "config_changed": edited,
+        "sensor_readings": len(counted.levels),
+        "entries": entries,
+    }
 
 
 def effluent_object(reading: Effluent) -> dict[str, Any]:

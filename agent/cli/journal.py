@@ -54,10 +54,8 @@ def list_entries(plant: "Config", reactor: str | None, as_json: bool) -> None:
         headers = ["Entry", f"Time ({subject.timezone})", "By", "What", "Status"]
         nothing = f"{subject.name}: nothing is recorded{' by hand' * bool(journal['sensor_readings'])}."
         out.print(table(headers, rows, subject.name) if rows else nothing)
-        if journal["sensor_readings"]:
-            out.print(
-                f"The agent has added {status.count(journal['sensor_readings'], 'reading')} of the level sensor."
-            )
+        if readings := journal["sensor_readings"]:
+            out.print(f"The agent has added {status.count(readings, 'reading')} of the level sensor.")
         for words in status.in_use(subject.reactor, knowledge_of(subject.reactor, journals[subject.name])):
             out.print(words)
         if journal["mismatch"]:

@@ -74,8 +74,8 @@ def test_withdrawals_that_only_balance_growth_switch_no_alarm_off(egsb):
     predictor = Predictor(egsb.config, load_knowledge(egsb.config))
     heights = {u_l / 4: predictor.predict("R1", now(), u_l / 4 / 3600, 5 / 3600) for u_l in range(32, 120)}
     surge = next(u_l for u_l, state in heights.items() if state["bed_height_m"] >= 12)
-    for month in range(5, -1, -1):
-        egsb.withdraw(15, days_ago=30 * month)
+    answers = [egsb.withdraw(15, days_ago=30 * month) for month in range(5, -1, -1)]
+    assert ["what has grown" in answer["summary"] for answer in answers] == [False] + 5 * [True]
     assert egsb.watched()[0]["bed_height_m"] == approx(8.7, rel=0.15)
     assert "bed_high_high" in egsb.watched(surge)[1]
 

@@ -106,6 +106,8 @@ def observation(subject: Subject, entry: Entry, outcome: Outcome, notes: list[st
     done = f"recorded entry {outcome.entry.id}," if outcome.saved else "would record"
     own = [sample for sample in outcome.learnt.samples if sample.entry.id == outcome.entry.id]
     fields, words = _measurement(subject, outcome, own[0]) if own else ({}, [])
+    if entry.kind == "withdrawn":
+        words = _only_growth(subject, outcome, entry)
     if entry.effluent:
         fields, words = _effluent(subject, outcome, entry)
         meaning = []
@@ -129,7 +131,7 @@ def _measurement(subject: Subject, outcome: Outcome, sample: Sample) -> tuple[di
             "The same number within ten minutes is no second measurement. Measure again if in doubt."
         )
     elif verdict == "slip":
-        words.append("The next measurement does not bear it out, so it is left out: check the number.")
+        words.append("Later measurements do not bear it out, so it is left out: check the number.")
     elif verdict == "checked":
         words.append(f"The model {subject.reactor.model} stays as published: one such height only checks it.")
     else:
@@ -156,6 +158,16 @@ def _measurement(subject: Subject, outcome: Outcome, sample: Sample) -> tuple[di
         "after": _band_object(after),
     }
     return fields, words
+
+
+def _only_growth(subject: Subject, outcome: Outcome, entry: Entry) -> list[str]:
+    earlier, later = amount_at(outcome.after, entry.time - 1000, entry.time).settled.tolist()
+    if earlier - later > -entry.volume / subject.reactor.cross_section / 2:
+        return []
+    return [
+        "With no height measured since the last withdrawal, it is taken to remove mostly what has grown "
+        "since then. A measured height would tell."
+    ]
 
 
 def _effluent(subject: Subject, outcome: Outcome, entry: Entry) -> tuple[dict[str, Any], list[str]]:

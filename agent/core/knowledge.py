@@ -16,6 +16,8 @@ class KnownLoss(NamedTuple):
     since: int
     until: int
     """`sludge_loss` stands between these times."""
+    ended: bool = True
+    """A measurement has found that the fall is over. Until one does, the alarm does not clear."""
 
 
 class EffluentSample(NamedTuple):

@@ -76,6 +76,8 @@ class Watch:
         for loss in known.losses:
             if loss.since <= time < loss.until:
                 signs[f"records {loss.since}"] = loss.why
+            elif loss.since <= time and not loss.ended:
+                view.loss_doubt = "it stands until the bed is measured again"
         if monitor.level and (fall := monitor.level.course.sensor_loss):
             signs["level"] = phrases.sensor_fall(fall.share)
         if monitor.level and math.isnan(given.level):

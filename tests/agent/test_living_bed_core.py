@@ -191,6 +191,16 @@ def test_a_high_sample_stands_until_a_normal_one():
     assert told(rig, LOSS) == ["trip", "clear"]
 
 
+def test_a_loss_does_not_clear_for_want_of_a_measurement():
+    loss = KnownLoss("a third is gone", START, START + 1000 * HOUR, ended=False)
+    rig = Rig(knowledge={"R1": Knowledge(BED, losses=(loss,))}, step=60)
+    rig.run(DAY, feed=60)
+    assert "it stands until the bed is measured again" in rig.alarm(LOSS).message
+    rig.core.configure(rig.config, {"R1": Knowledge(BED, losses=(loss._replace(ended=True),))})
+    rig.run(180, feed=60)
+    assert told(rig, LOSS) == ["trip", "clear"]
+
+
 def test_another_sign_of_loss_is_told_though_the_alarm_stands():
     rig = usual_solids()
     rig.knowledge = {"R1": Knowledge(BED, losses=(KnownLoss("a third is gone", START, 2 * START),))}

@@ -165,4 +165,4 @@ def _known_loss(loss: Loss, points: list[Point], area: float) -> KnownLoss:
         f"{'tap profiles' if loss.by == 'solids' else 'measured heights'} show that about {loss.share:.0%} "
         f"of the sludge{much} went within {days} day{'s' * (days > 1)}, which no withdrawal explains"
     )
-    return KnownLoss(why, told, until)
+    return KnownLoss(why, told, until, not loss.stands)

@@ -178,8 +178,8 @@ class Board:
         """
 
     def _trip(self, alarm: Alarm, *, quietly: bool = False) -> None:
-        if alarm.state == State.SUPPRESSED and not self._superseded(alarm, shelved_too=True):
-            self._move(alarm, Cause.UNSUPPRESS)
+        if alarm.state == State.SUPPRESSED and not self._superseded(alarm):
+            self._unsuppress(alarm)
         if alarm.state != State.OUT_OF_SERVICE and self._in_maintenance(alarm):
             self._move(alarm, Cause.REMOVE)
         elif Cause.SUPPRESS in TABLE[alarm.state] and self._superseded(alarm):
@@ -200,7 +200,7 @@ class Board:
     def _superseded(self, alarm: Alarm, *, shelved_too: bool = False) -> bool:
         """Only an alarm that holds now and is heard of, at no lower priority, may stand in for another.
 
-        Shelving that alarm afterwards does not bring up the lower one.
+        Shelving that alarm afterwards does not bring up the lower one, until that trips anew.
         """
         rank = PRIORITIES.index(alarm.settings.priority)
         return any(
@@ -219,9 +219,17 @@ class Board:
             elif state == State.UNACKNOWLEDGED:
                 self._chase(alarm)
             elif state == State.SUPPRESSED and self._outlasts(alarm):
-                self._reveal(alarm, Cause.UNSUPPRESS, quietly=alarm.announced)
+                self._unsuppress(alarm)
+                if alarm.active:
+                    self._trip(alarm, quietly=alarm.announced)
             elif state == State.SHELVED and self.now >= alarm.started:
                 self._reveal(alarm, Cause.EXPIRE)
+
+    def _unsuppress(self, alarm: Alarm) -> None:
+        """It could not be acknowledged meanwhile, so the answer to the higher alarm counts for it too."""
+        if all(higher.raised is None for higher in alarm.higher):
+            alarm.raised = None
+        self._move(alarm, Cause.UNSUPPRESS)
 
     def _outlasts(self, alarm: Alarm) -> bool:
         """Whether a suppressed alarm is due to be shown again."""
@@ -242,17 +250,11 @@ class Board:
             self._move(alarm, Cause.REMIND, notify=True)
 
     def _reveal(
-        self,
-        alarm: Alarm,
-        cause: Cause,
-        user: str | None = None,
-        comment: str | None = None,
-        *,
-        quietly: bool = False,
+        self, alarm: Alarm, cause: Cause, user: str | None = None, comment: str | None = None
     ) -> None:
         self._move(alarm, cause, user, comment)
         if alarm.active:
-            self._trip(alarm, quietly=quietly)
+            self._trip(alarm)
 
     def _move(
         self,

@@ -9,8 +9,8 @@ class Trigger:
     """Values are given as their excess over the limit, in the unit of `deadband`; NaN is unknown.
 
     The on-delay survives dips below the limit as long as most of it was spent above, so noise cannot
-    postpone a real crossing for ever. The off-delay starts anew at every value within the deadband, and
-    at every unknown one.
+    postpone a real crossing for ever. The off-delay starts anew at every value within the deadband. An
+    unknown value neither ends it nor starts it anew: a meter that flickers must not join two episodes.
     """
 
     on_delay: float
@@ -32,7 +32,7 @@ class Trigger:
         """Take a value; True when the condition changed."""
         if self.on:
             if not excess < -self.deadband:
-                self.since = None
+                self.since = self.since if math.isnan(excess) else None
                 return False
             if self.since is None:
                 self.since = now

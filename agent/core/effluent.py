@@ -16,6 +16,8 @@ SPIKE = 3.0
 """In the judgement a reading counts as this many times that rise at most: bubbles and wipers give spikes."""
 FALLEN = 0.7
 """They stay high until the excess is below this share of that rise."""
+RESTING = 0.05
+"""Below this share of its usual flow the feed is at rest, and the probe reads standing liquid."""
 HOUR, HOURS = 3600.0, 14 * 24
 """The usual level is the median of so many hourly means. Time in which the solids are high is left out."""
 
@@ -43,12 +45,18 @@ class Probe:
         self.usual = math.nan
         self.high = False
         self._hours: deque[float] = deque(maxlen=HOURS)
-        self._sum = self._seconds = self._excess = 0.0
-        self._at = -math.inf
+        self._sum = self._seconds = self._excess = self._flow = 0.0
+        self._at = self._ran_at = -math.inf
 
-    def take(self, solids: float, now: float, stated_usual: float | None = None) -> None:
-        """`solids` is NaN without a reading, or an outflow for it to stand for. The verdict then holds."""
+    def take(self, solids: float, outflow: float, now: float, stated_usual: float | None = None) -> None:
+        """The verdict holds without a reading, and through a rest of the feed. A short rest is no gap."""
         seconds, self._at = min(now - self._at, HOUR), now
+        if outflow <= RESTING * self._flow:
+            self.live = self.live and not math.isnan(solids) and now - self._ran_at < HOUR
+            return
+        self._ran_at = now
+        if outflow > 0:
+            self._flow += (outflow - self._flow) * (seconds / (HOUR + seconds) if self._flow else 1)
         was_live, self.live = self.live, not math.isnan(solids)
         if not self.live:
             return
@@ -72,7 +80,7 @@ class Probe:
 
     def kept(self) -> dict[str, Any]:
         high = [self.solids, self.usual] if self.high else None
-        return {"hours": list(self._hours), "excess": self._excess, "high": high}
+        return {"hours": list(self._hours), "excess": self._excess, "high": high, "flow": self._flow}
 
     @classmethod
     def from_kept(cls, kept: dict[str, Any]) -> "Probe":
@@ -80,4 +88,5 @@ class Probe:
         probe._hours.extend(kept["hours"])
         probe.high, probe._excess = bool(kept["high"]), kept["excess"]
         probe.solids, probe.usual = kept["high"] or (math.nan, median(probe._hours or [math.nan]))
+        probe._flow = kept.get("flow", 0.0)
         return probe

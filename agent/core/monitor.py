@@ -8,6 +8,7 @@ from agent.config.reactor import Reactor
 from agent.config.signal import LIQUID_ROLES
 from agent.core.effluent import Probe
 from agent.core.level import LevelTracker
+from agent.core.mean import Mean
 from agent.core.peak import DailyPeak
 from agent.core.signals import Checker
 from agent.core.state import BAD, COLUMN, DEGRADED, GOOD
@@ -19,6 +20,8 @@ from models.amount import Course
 _HEIGHT, _LOW, _HIGH = (COLUMN[f"bed_height{name}_m"] for name in ("", "_low", "_high"))
 _NOW, _TIME = COLUMN["bed_height_now_m"], COLUMN["time_to_separator_s"]
 
+PULSES = 300.0
+"""Seconds over which a pulsed pump is averaged, where a message or a loss needs its mean."""
 SURE, HELD, GUESSED = range(3)
 """How far an estimate can be trusted: all inputs live; some held at their last value; some still awaited."""
 
@@ -42,6 +45,7 @@ class Inputs(NamedTuple):
     outflow: float = math.nan
     solids: float = math.nan
     """The flow that leaves, which the recycle does not, and the effluent's solids."""
+    level_known: bool = True
 
 
 class Monitor:
@@ -71,6 +75,7 @@ class Monitor:
         stated = [c.spec.usual * c.spec.factor for c in self._solids if c.spec.usual is not None]
         self.usual_solids = max(stated, default=None)
         self.bed, self.peak = Surface(), DailyPeak()
+        self.liquid_mean, self.outflow_mean = Mean(PULSES), Mean(PULSES)
 
     @property
     def surface(self) -> tuple[float, float] | None:
@@ -84,6 +89,7 @@ class Monitor:
     def take_over(self, before: "Monitor", *, same_bed: bool) -> None:
         """Carry on from the monitor of an earlier config or fit."""
         self.bed, self.peak, self.probe = before.bed, before.peak, self.probe and (before.probe or self.probe)
+        self.liquid_mean, self.outflow_mean = before.liquid_mean, before.outflow_mean
         if self.level and before.level:
             self.hear_level(before.level.course.sensor_state())
             self.level.samples = before.level.samples if same_bed else []
@@ -99,11 +105,6 @@ class Monitor:
         for checker in self._feed:
             flow += checker.value * checker.spec.factor
         return flow
-
-    def _effluent_solids(self) -> float:
-        """The highest that a probe reads. With the feed stopped, that is standing liquid and says nothing."""
-        stopped = self._feed and all(c.value <= (c.spec.zero_band or 0) for c in self._feed)
-        return math.nan if stopped else _highest(self._solids)
 
     def inputs(self) -> Inputs:
         liquid = 0.0 if self._liquid else math.nan
@@ -122,9 +123,6 @@ class Monitor:
                 normal += checker.held
             elif checker.held > 0:
                 actual += checker.held
-        for checker in self._levels:
-            if checker.quality:
-                trust = max(trust, GUESSED if checker.waiting else HELD)
         return Inputs(
             liquid / self._area,
             actual / self._area,
@@ -138,7 +136,8 @@ class Monitor:
             least / self._area,
             bound,
             self._outflow(),
-            self._effluent_solids() if self._solids else math.nan,
+            _highest(self._solids) if self._solids else math.nan,
+            not (self._levels and any(checker.quality for checker in self._levels)),
         )
 
     def _least_liquid(self) -> tuple[float, Flows]:

@@ -53,6 +53,26 @@ def _strictest(all_settings: Sequence[Settings]) -> Settings:
     return replace(highest, repeats=max(settings.repeats for settings in all_settings), **soonest)
 
 
+class Dropouts:
+    """A signal's failures, for as long as it is never good for long enough to let an alarm clear."""
+
+    LASTING = 600.0
+
+    def __init__(self, settings: Settings, now: float) -> None:
+        self._settings, self._since, self._good_since = settings, now, math.inf
+        self.count = 1
+
+    def go_on(self, failing: bool, now: float) -> bool:
+        if now - self._good_since > self._settings.off_delay:
+            self._since, self.count = now, 0
+        self.count += failing and self._good_since < math.inf
+        self._good_since = math.inf if failing else min(self._good_since, now)
+        return self.count > 0
+
+    def lasting(self, now: float) -> bool:
+        return now - self._since >= max(self.LASTING, self._settings.on_delay)
+
+
 class SignalFaults:
     """One alarm for each cause: a bus or broker, a device on a bus, or else the signal itself.
 
@@ -65,6 +85,7 @@ class SignalFaults:
         self._members: dict[str, list[int]] = {}
         """The signals behind each bus, broker and device."""
         self._causes_of: list[list[str | int]] = [[i] for i in range(len(signals))]
+        self._dropouts: dict[int, Dropouts] = {}
         self._delays: dict[str | int, Trigger] = {}
         """Of the troubles that are running: a signal's by its position, a liquid flow's by its reactor."""
         for i, (_, signal) in enumerate(config.signals()):
@@ -109,7 +130,7 @@ class SignalFaults:
         return self._watched[cause]
 
     def check(self, troubles: Mapping[int, Trouble]) -> None:
-        if not (troubles or self._watched or self._delays):
+        if not (troubles or self._watched or self._delays or self._dropouts):
             return
         self._troubles, self._causes = troubles, {}
         failing: dict[str | int, str | int] = {}
@@ -122,6 +143,7 @@ class SignalFaults:
         for new in [cause for cause in self._causes if cause not in self._watched]:
             self._watch(new)
         self._run_delays(failing)
+        self._count_dropouts(failing)
         for watched, alarm in list(self._watched.items()):
             if alarm is None:
                 continue
@@ -137,10 +159,27 @@ class SignalFaults:
             self._delays[key] = Trigger(self._config.alarm("signal_fault", reactor).on_delay, 0, 0)
         for key, delay in list(self._delays.items()):
             delay.update(1.0 if key in failing else -1.0, self._board.now)
-            if delay.on and not self._told(key) and (alarm := self._watched[failing[key]]):
-                alarm.trigger.hasten()
+            if delay.on and not self._told(key):
+                self._hasten(failing[key])
             elif not delay.on and delay.since is None:
                 del self._delays[key]
+
+    def _count_dropouts(self, failing: Mapping[str | int, str | int]) -> None:
+        now = self._board.now
+        for i in failing.keys() - self._dropouts.keys():
+            if isinstance(i, int):
+                self._dropouts[i] = Dropouts(
+                    self._config.alarm("signal_fault", self._signals[i].reactor), now
+                )
+        for i, dropouts in list(self._dropouts.items()):
+            if not dropouts.go_on(i in failing, now):
+                del self._dropouts[i]
+            elif i in failing and dropouts.lasting(now) and not self._told(i):
+                self._hasten(failing[i])
+
+    def _hasten(self, cause: str | int) -> None:
+        if alarm := self._watched[cause]:
+            alarm.trigger.hasten()
 
     def _told(self, key: str | int) -> bool:
         members = self._liquid[key] if isinstance(key, str) else [key]
@@ -174,6 +213,8 @@ class SignalFaults:
         what = (
             f"{cause} is out of reach, and with it {names}" if isinstance(cause, str) else f"signal {names}"
         )
+        if (dropouts := self._dropouts.get(failed[0])) and dropouts.count > 2:
+            what += ", again and again"
         return f"{who}: {what}: {reason.rstrip('.')}. {effect}".rstrip()
 
 

@@ -172,9 +172,7 @@ class Core:
                 checker.held = value * checker.spec.factor + checker.spec.offset
         for name, height in zip(last.layout.reactors, last.states[:, _NOW].tolist(), strict=True):
             if name in self.monitors and height <= self.config.reactors[name].liquid_level:
-                bed = self.monitors[name].bed
-                if not bed.was_guessing(then):
-                    bed.place(height, then)
+                self.monitors[name].surface = height, then
 
     def changes(self, events: Iterable[Event]) -> dict[str, Any]:
         """What to keep for a restart after these events, as plain JSON by key. None removes a key."""

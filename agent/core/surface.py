@@ -21,7 +21,6 @@ LASTING = 15.0
 """Seconds for which the flow after a gap must last."""
 _DRIVE, _SETTLED = map(lag.TERMS.index, ("drive", "settled"))
 _SAME = 1e-3
-_LONG = 1e7  # seconds in which any bed comes to rest
 
 Pull = tuple[float, list[float]]
 """Where the bed is heading, and the terms of the lag."""
@@ -55,8 +54,8 @@ class Surface:
     guess: float = 0.0
     """The height if the flow after a gap lasts."""
     guessed_at: float = 0.0
-    guessed_over: float = 0.0
-    """The length of that gap."""
+    unproven: float = 0.0
+    """A guess that a restart has cut short."""
 
     def follow(self, pull: Pull, now: float, *, known: bool) -> float:
         """Move on at the last step's flows, and take this step's. Without `known` they are the least."""
@@ -69,8 +68,8 @@ class Surface:
         if not known and self.gap_since is None:
             self.before_gap, self.gap_since, self.guess = self.height, now, 0.0
         elif known and self.gap_since is not None:
-            self.guessed_at, self.guessed_over = now, min(now - self.gap_since, _LONG)
-            self.guess = _moved(self.before_gap, pull, self.guessed_over)
+            self.guess = _moved(max(self.before_gap, self.unproven), pull, now - self.gap_since)
+            self.guessed_at, self.unproven = now, 0.0
             self.height, self.gap_since = max(self.height, min(self.guess, self.before_gap)), None
         if self.guess > pull[0]:
             self.guess = pull[0]
@@ -111,20 +110,18 @@ class Surface:
 
     def place(self, height: float, at: float) -> None:
         """Where it was before a restart."""
-        self.height = self.before_gap = height
+        if self.unproven and at - self.at < LASTING:
+            self.unproven = height
+        else:
+            self.height, self.before_gap, self.unproven = height, height, 0.0
         self.at, self.gap_since, self.pull, self.guess = at, at, None, 0.0
 
     def kept(self) -> list[Any]:
         """As plain JSON, for `from_kept`."""
         height = self.height if self.gap_since is None else max(self.height, self.before_gap)
-        return [height, self.highest, self.last_known, self.guessed_over if self.guess > height else 0.0]
+        return [height, self.highest, self.last_known, self.guess * (self.guess > height)]
 
     @classmethod
     def from_kept(cls, kept: list[Any], at: float) -> Self:
-        """A flow that had yet to last must do so again."""
-        height, highest, last_known, open_gap = kept
-        return cls(height, highest, at, at - open_gap, height, last_known)
-
-    def was_guessing(self, at: float) -> bool:
-        """After `from_kept`: whether the height that was shown at that time had yet to be borne out."""
-        return self.gap_since is not None and self.gap_since < self.at > at - LASTING
+        height, highest, last_known, unproven = kept
+        return cls(height, highest, at, at, height, last_known, unproven=unproven)

@@ -12,6 +12,7 @@ from agent.core.process_alarms import ProcessAlarms
 from agent.core.sludge import DAY
 from agent.fields import COLUMN
 from agent.judge import phrases
+from agent.units import HOUR
 
 _HEIGHT, _SETTLED = COLUMN["bed_height_m"], COLUMN["settled_height_m"]
 
@@ -46,6 +47,7 @@ class Watch:
         if monitor.level:
             monitor.level.scale = point.scale
         loss = self._losses(given) if self._told_of_loss else math.nan
+        self._alarms.view.liquid_mean = monitor.liquid_mean.take(given.u_l, board.now) * HOUR
         surface, left = self._judge(point, given.level)
         if board.standing and (heights := self._alarms.clearing_heights()):
             board.follow_up(monitor.bed.stays_above(heights), partial(self._look_again, point))
@@ -60,6 +62,7 @@ class Watch:
         view.highest = self._known.unconfirmed * (highest if highest > height else height)
         if monitor.level:
             height = max(height, given.level)
+            view.level_known = given.level_known
             view.level, view.mismatch = given.level, self._known.mismatch or monitor.level.mismatch
         self._alarms.check(row, given.least_u_l + point.u_g, height, given.trust, given.bound)
         return lagged
@@ -72,7 +75,8 @@ class Watch:
         """Put each sign of a loss into the view. Gives the solids that leave beyond the usual, in kg/s."""
         monitor, known, view = self._monitor, self._known, self._alarms.view
         time, signs = int(max(self._board.time, self._earliest)), {}
-        view.loss_doubt, outflow, rates = None, given.outflow, []
+        mean = monitor.outflow_mean.take(given.outflow, self._board.now)
+        view.loss_doubt, outflow, rates = None, given.outflow if math.isnan(mean) else mean, []
         for loss in known.losses:
             if loss.since <= time < loss.until:
                 signs[f"records {loss.since}"] = loss.why
@@ -90,7 +94,7 @@ class Watch:
             elif high and not monitor.probe:
                 view.loss_doubt = "it stands until a sample of the effluent is back to normal"
         if probe := monitor.probe:
-            probe.take(given.solids, self._board.now, monitor.usual_solids)
+            probe.take(given.solids, given.outflow, self._board.now, monitor.usual_solids)
             rates.append(effluent.lost(probe.solids, probe.usual, outflow) if probe.live else math.nan)
             if not probe.live:
                 view.loss_doubt = "the effluent's solids are not known"

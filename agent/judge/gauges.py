@@ -19,6 +19,8 @@ def flows_doubt(view: View, limit: float) -> str | None:
 
 
 def _height_doubt(view: View, limit: float) -> str | None:
+    if not view.level_known:
+        return "the level sensor is not working"
     unproven = "the bed may be higher than it seems, after a gap in the flows or by one low measurement"
     return flows_doubt(view, limit) or (unproven if view.highest >= limit else None)
 

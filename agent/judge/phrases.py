@@ -5,6 +5,7 @@ from agent.units import format_duration, format_number, round_down
 
 _APART = 0.005
 """Heights nearer than this, in metres, read the same."""
+_UNEVEN = 1.1
 
 
 def bed(view: View) -> str:
@@ -24,6 +25,10 @@ def bed(view: View) -> str:
     else:
         text = f"the bed is heading for {band}, {heading / top:.0%} of the separator's {top:g} m, "
         text += f"at a liquid flow of {flow}"
+    if view.liquid_mean > _UNEVEN * view["u_l_m_h"]:
+        text += (
+            f"; over the last minutes the flow has averaged {round_down(view.liquid_mean * view.area):g} m3/h"
+        )
     if view.height > max(heading, now) + _APART:
         text += f"; model and level sensor differ, and the higher of them, {view.height:.2f} m, counts"
     return text

@@ -13,7 +13,7 @@ class Flows(IntEnum):
 
     KNOWN = 0
     HELD = 1
-    """Gas, temperature, pressure or level is missing or in doubt, and counts with its last value."""
+    """Gas, temperature or pressure is missing or in doubt, and counts with its last value."""
     AT_LEAST = 2
     """A part of the liquid flow is missing or over range. The state is that of the least it can be."""
     UNKNOWN = 3
@@ -42,6 +42,9 @@ class View:
     flows: Flows = Flows.KNOWN
     level: float = math.nan
     """What a level sensor reads."""
+    level_known: bool = True
+    liquid_mean: float = math.nan
+    """u_l, averaged over minutes."""
     highest: float = 0.0
     """How high the bed may stand by what has not been ruled out. It can only keep an alarm from clearing."""
     records_known: bool = True

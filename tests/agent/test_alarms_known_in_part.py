@@ -37,6 +37,7 @@ def test_pulses_that_lift_the_bed_trip_the_bed_alarms():
     assert state["bed_height_now_m"] > 9
     assert [told(rig, BED_HH)[0], rig.alarm(BED_HH).state] == ["trip", "unacknowledged"]
     assert "clear" not in told(rig, BED_HH)
+    assert "the flow has averaged 21" in rig.alarm(BED_HH).message
 
 
 def test_an_alarm_stands_until_the_bed_has_come_down():
@@ -270,3 +271,52 @@ def test_a_shared_bus_has_the_highest_priority_of_its_reactors(other):
     rig, dead = Rig(on_bus("R1", "feed") + priority.format("R1", other) + second), ("refused", "modbus.plc")
     rig.run(30, feed=dead, R2__feed=dead)
     assert [(e.id, e.priority) for e in rig.events] == [("signal_fault.modbus.plc", "high")]
+
+
+def test_a_flickering_meter_is_told_and_joins_no_two_surges():
+    rig = Rig()
+    rig.run(20, feed=CALM)
+    rig.run(30, feed=300)
+    rig.act("acknowledge", WASHOUT, "shift-a")
+    rig.run(700, feed=lambda t: CALM if t % 50 else NAN)
+    assert "again and again" in rig.alarm("R1.signal_fault.feed").message
+    rig.run(20, feed=400)
+    assert told(rig, WASHOUT) == ["trip", "trip"]
+
+
+def test_a_dropout_now_and_then_is_no_fault():
+    rig = Rig()
+    rig.run(1500, feed=lambda t: CALM if t % 70 else NAN)
+    assert rig.sent() == []
+
+
+def test_a_shelved_alarm_that_cannot_clear_hides_no_new_surge():
+    rig = Rig(FEED + THERMOMETER)
+    rig.run(20, feed=CALM, t=NAN)
+    rig.run(120, feed=200, t=NAN)
+    rig.act("shelve", BED_HH, "shift-a", "it cannot clear", 86400)
+    rig.run(600, feed=CALM, t=NAN)
+    assert told(rig, BED) == []
+    rig.run(20, feed=195, t=NAN)
+    assert told(rig, BED) == ["trip"]
+
+
+@pytest.mark.parametrize(("answered", "expected"), [(True, ["trip"]), (False, ["trip", "escalate"])])
+def test_the_answer_to_a_higher_alarm_counts_for_the_one_that_it_suppresses(answered, expected):
+    rig = Rig(step=5)
+    rig.run(120, feed=HIGH)
+    rig.run(60, feed=HIGH_HIGH)
+    if answered:
+        rig.act("acknowledge", BED_HH, "shift-a")
+    rig.run(3600, feed=HIGH_HIGH)
+    rig.run(1800, feed=CALM)
+    assert told(rig, BED) == [*expected, "clear"]
+
+
+def test_a_dead_level_sensor_holds_the_bed_alarms_and_no_other():
+    rig = Rig(FEED + LEVEL)
+    rig.run(20, feed=CALM, level=5.2)
+    rig.run(20, feed=300, level=5.2)
+    rig.run(100, feed=CALM, level=NAN)
+    assert told(rig, WASHOUT) == ["trip", "clear"]
+    assert "the level sensor is not working" in rig.alarm(BED_HH).message

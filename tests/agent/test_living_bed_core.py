@@ -165,6 +165,17 @@ def test_a_spike_and_solids_in_standing_liquid_are_no_loss():
     assert rig.sent() == []
 
 
+def test_a_pulsed_feed_gives_the_mean_loss_and_lets_it_clear():
+    def pulsed(t):
+        return 120 if t % 60 < 30 else 0
+
+    rig = Rig(FEED + PROBE, step=10)
+    rig.run(2 * HOUR, feed=pulsed, tss=150)
+    assert rig.run(2 * HOUR, feed=pulsed, tss=650)["solids_loss_kg_d"] == approx(720, rel=0.07)
+    rig.run(2 * HOUR, feed=pulsed, tss=150)
+    assert told(rig, LOSS) == ["trip", "clear"]
+
+
 def test_a_probe_over_its_range_is_a_loss():
     rig = usual_solids('max = "500 mg/L"\n')
     rig.run(HOUR, feed=60, tss=700)

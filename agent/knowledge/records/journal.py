@@ -138,7 +138,8 @@ class Result:
                 course=Course.from_dict(plain["course"]),
                 unconfirmed=float(plain["unconfirmed"]),
                 losses=tuple(
-                    KnownLoss(str(why), int(start), int(end)) for why, start, end in plain["losses"]
+                    KnownLoss(str(why), int(start), int(end), all(ended))
+                    for why, start, end, *ended in plain["losses"]
                 ),
                 effluent=tuple(
                     EffluentSample(int(start), int(end), float(solids), float(usual))

@@ -1,6 +1,7 @@
 """What follows from a config: its velocities, the flow at which each alarm trips, and what to look at."""
 
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from agent import schedule
 from agent.config.alarms import MOST_SHARE
 from agent.config.root import Config
+from agent.config.signal import FLOW_ROLES
 from agent.core.predictor import Predictor
 from agent.core.state import rounded
 from agent.store.codec import minute_bytes, tick_bytes
@@ -51,6 +53,22 @@ def store_summary(config: Config) -> dict[str, float]:
     }
 
 
+def _signal_notes(config: Config, name: str) -> Iterator[str]:
+    signals = config.reactors[name].signals
+    for key, signal in signals.items():
+        if signal.role in FLOW_ROLES and (signal.amount(signal.min) or 0) < 0:
+            yield (
+                f"{key} has a negative min, which has no effect: a flow below its zero_band is a fault. "
+                'A flow that is to be taken off the feed has role = "bypass".'
+            )
+        unchecked = signal.frozen_after in (None, "off") and signal.min is None and signal.max is None
+        if signal.role == "other" and unchecked and any(s.depends_on == key for s in signals.values()):
+            yield (
+                f"{key} stays good when its PLC stops, and so does what depends on it. "
+                "Give a life counter frozen_after, and a run bit min = 1."
+            )
+
+
 def warnings(config: Config, reactors: list[dict[str, Any]]) -> list[str]:
     found = (
         []
@@ -71,6 +89,7 @@ def warnings(config: Config, reactors: list[dict[str, Any]]) -> list[str]:
             key for key, signal in signals.items() if not signal.point and signal.value is None
         ]:
             found.append(f"{name}: {', '.join(sourceless)} has no source, which `run` needs.")
+        found += [f"{name}: {note}" for note in _signal_notes(config, name)]
         found += [
             f"{name}: {alarm} trips with no flow at all, since the settled bed is above its limit."
             for alarm, trip in summary["alarms"].items()

@@ -81,6 +81,7 @@ def calibrate(
     retire: Annotated[
         str | None, typer.Option("--retire", metavar="OLD", help="Say that this reactor is gone for good.")
     ] = None,
+    bypass: Annotated[str | None, _usual("--bypass", "bypass")] = None,
 ) -> None:
     """Record measured bed heights, or a whole logbook. Without FILE, show the estimate in use.
 
@@ -103,6 +104,7 @@ def calibrate(
         "u_l": u_l,
         "feed": feed,
         "recycle": recycle,
+        "bypass": bypass,
         "u_g": u_g,
         "biogas": biogas,
         "temperature": temperature,

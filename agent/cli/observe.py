@@ -52,6 +52,7 @@ def observe(
     effluent_solids: Annotated[
         str | None, _option("--effluent-solids", 'Instead of --cone, such as "150 mg/L".')
     ] = None,
+    bypass: Annotated[str | None, _option("--bypass", "Taken off --feed: the config's constant one.")] = None,
 ) -> None:
     """Record a measured bed height, a tap profile, sludge withdrawn or added, or the effluent's solids.
 
@@ -69,11 +70,11 @@ def observe(
         )
     if error and not height:
         raise UsageError("--error goes with --height")
-    if (withdrawn or added) and any((u_l, u_g, feed, recycle, biogas, temperature)):
+    if (withdrawn or added) and any((u_l, u_g, feed, recycle, bypass, biogas, temperature)):
         raise UsageError("flows and temperature go with a height or a tap profile")
-    if (cone or effluent_solids) and any((u_l, u_g, recycle, biogas, temperature)):
+    if (cone or effluent_solids) and any((u_l, u_g, recycle, bypass, biogas, temperature)):
         raise UsageError("of the flows only --feed goes with a sample of the effluent: it is what leaves")
-    flows = {"u_l": u_l, "feed": feed, "recycle": recycle, "u_g": u_g, "biogas": biogas}
+    flows = {"u_l": u_l, "feed": feed, "recycle": recycle, "bypass": bypass, "u_g": u_g, "biogas": biogas}
     given = given_of(flows | {"temperature": temperature}, flags=True)
     subject = Subject.of(load_config(config), reactor)
     profile = _read_taps(taps, options) if taps else [_tap(text) for text in tap or ()]

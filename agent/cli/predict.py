@@ -57,7 +57,7 @@ def predict(
     u_l: Annotated[str | None, _option("--u-l", 'Liquid upflow, such as "6 m/h".')] = None,
     u_g: Annotated[str | None, _option("--u-g", "Gas upflow at reactor conditions.")] = None,
     feed: Annotated[
-        list[str] | None, _option("--feed", 'Instead of --u-l: "50 m3/h". Several add up.')
+        list[str] | None, _option("--feed", 'Instead of --u-l: this reactor\'s, "50 m3/h". Several add up.')
     ] = None,
     recycle: Annotated[
         list[str] | None, _option("--recycle", "Adds to --feed: the config's constant one.")
@@ -68,6 +68,9 @@ def predict(
         bool, typer.Option("--sensitivity", help="Rank the inputs by their effect on the height.")
     ] = False,
     as_json: JsonOption = False,
+    bypass: Annotated[
+        list[str] | None, _option("--bypass", "Taken off --feed: the config's constant one.")
+    ] = None,
 ) -> None:
     """Compute the bed's state at given flows."""
     from agent.config.load import load_config
@@ -90,7 +93,7 @@ def predict(
     )
     if not TEMPERATURE_RANGE[0] <= kelvin <= TEMPERATURE_RANGE[1]:
         raise UsageError("--temperature: must be from 1 to 80 degC")
-    liquid, gas = _liquid_upflow(tank, u_l, feed, recycle), _gas_upflow(tank, u_g, biogas, kelvin)
+    liquid, gas = _liquid_upflow(tank, u_l, feed, recycle, bypass), _gas_upflow(tank, u_g, biogas, kelvin)
     if max(liquid, gas) > MAX_UPFLOW:
         raise UsageError(
             f"an upflow of {max(liquid, gas) * units.HOUR:.4g} m/h is not plausible; check the unit"
@@ -101,7 +104,7 @@ def predict(
     if sensitivity:
         state["sensitivity"] = _sensitivities(known.bed, liquid, gas, kelvin)
     warnings = [known.mismatch] if known.mismatch else []
-    warnings += _left_out(tank, {"feed": u_l or feed, "recycle": u_l or recycle})
+    warnings += _left_out(tank, {"feed": u_l or feed, "recycle": u_l or recycle, "bypass": u_l or bypass})
     if as_json:
         print_json(state)
     else:
@@ -152,21 +155,24 @@ def _left_out(tank: "Reactor", given: dict[str, object]) -> list[str]:
 
 
 def _liquid_upflow(
-    tank: "Reactor", u_l: str | None, feed: list[str] | None, recycle: list[str] | None
+    tank: "Reactor",
+    u_l: str | None,
+    feed: list[str] | None,
+    recycle: list[str] | None,
+    bypass: list[str] | None,
 ) -> float:
-    if (u_l is None) == (feed is None and recycle is None):
+    if (u_l is None) == (feed is None and recycle is None) or (u_l and bypass):
         raise UsageError('give the liquid either as --u-l "6 m/h", or as --feed and --recycle')
     if u_l is not None:
         return units.parse_input("--u-l", u_l, "velocity")
-    total = 0.0
-    for role, texts in (("feed", feed), ("recycle", recycle)):
+
+    def flow(role: str, texts: list[str] | None) -> float:
         if texts:
-            total += sum(units.parse_input(f"--{role}", text, "flow") for text in texts)
-            continue
-        for signal in tank.signals.values():
-            if signal.role == role and signal.meter_unit:
-                total += signal.meter_unit.to_si(signal.amount(signal.value) or 0.0)
-    return total / tank.cross_section
+            return sum(units.parse_input(f"--{role}", text, "flow") for text in texts)
+        return sum(signal.constant() or 0.0 for signal in tank.signals.values() if signal.role == role)
+
+    entering = max(flow("feed", feed) - flow("bypass", bypass), 0.0)
+    return (entering + flow("recycle", recycle)) / tank.cross_section
 
 
 def _gas_upflow(tank: "Reactor", u_g: str | None, biogas: list[str] | None, kelvin: float) -> float:

@@ -22,7 +22,7 @@ from agent.config.base import (
     parse_fraction,
     quantity,
 )
-from agent.config.signal import Signal, normal_factor
+from agent.config.signal import Signal, dependence_problems, normal_factor
 from models import vlyssides
 from models.bed import MODELS, Bed, Uncertainty
 from models.gas import actual_per_reference
@@ -209,6 +209,19 @@ class Reactor(Section):
         if problems:
             raise Problems(problems)
         return sludge
+
+    @field_validator("signals")
+    @classmethod
+    def _depend_soundly(cls, signals: dict[str, Signal]) -> dict[str, Signal]:
+        if problems := dict(dependence_problems(signals)):
+            raise Problems(problems)
+        return signals
+
+    def is_life_counter(self, signal: Signal) -> bool:
+        """Whether other signals depend on it, and it is bad when it stands still."""
+        if signal.role != "other" or signal.frozen_after in (None, "off"):
+            return False
+        return any(self.signals.get(other.depends_on or "") is signal for other in self.signals.values())
 
     @model_validator(mode="after")
     def _granules_fit(self) -> Self:

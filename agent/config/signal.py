@@ -1,6 +1,7 @@
 """A signal: what it measures, where it comes from, and what is plausible."""
 
 import math
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -8,13 +9,13 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 
 from agent import units
 from agent.config.alarms import Rule
-from agent.config.base import Duration, Pressure, Problems, Temperature, quantity
+from agent.config.base import Duration, Fraction, Pressure, Problems, Temperature, did_you_mean, quantity
 from agent.config.protocols import PROTOCOLS, Point, Points
 
 Role = Literal[
-    "feed", "recycle", "biogas", "temperature", "pressure", "bed_level", "effluent_solids", "other"
+    "feed", "recycle", "bypass", "biogas", "temperature", "pressure", "bed_level", "effluent_solids", "other"
 ]
-LIQUID_ROLES = ("feed", "recycle")
+LIQUID_ROLES = ("feed", "recycle", "bypass")
 FLOW_ROLES = (*LIQUID_ROLES, "biogas")
 
 _KINDS: dict[str, tuple[units.Kind, ...]] = {
@@ -25,6 +26,7 @@ _KINDS: dict[str, tuple[units.Kind, ...]] = {
     "effluent_solids": ("density",),
 }
 _REFERENCE_TEMPERATURES = {"normal": 273.15, "standard_m3": 288.15, "standard_ft3": 288.7056}
+_SUBTRACT = 'to take a flow off the feed, give it role = "bypass" and keep it positive'
 
 Amount = Annotated[Any, "quantity"]
 """A quantity of the signal's own kind, or a bare number when the signal has no unit."""
@@ -43,9 +45,18 @@ class SignalRule(Rule):
 class Signal(Points):
     """One measured value of a reactor."""
 
-    role: Role = Field(description="What it measures. Several feed, recycle or biogas signals add up.")
+    role: Role = Field(
+        description="What it measures. Several flows of a role add up. A bypass is taken off the feed."
+    )
     unit: str | None = Field(None, description="The meter's unit. A volume unit means a totaliser.")
     value: Amount = Field(None, description="A constant instead of a meter, as for an unmetered pump.")
+    share: Annotated[Fraction, Field(gt=0, le=1)] = Field(
+        1.0, description="This reactor's part of a flow. The other keys are about the whole meter."
+    )
+    depends_on: str | None = Field(
+        None,
+        description="A signal of this reactor, such as a life counter. While it is bad, so is this.",
+    )
     stale_after: Duration | None = quantity(
         None, "Age at which a reading is void: 5 polls and at least 3s, or 60s if it is pushed."
     )
@@ -120,6 +131,13 @@ class Signal(Points):
             return None
         return normal_factor(self.meter_unit, self.reference_temperature, self.reference_pressure)
 
+    def constant(self) -> float | None:
+        """A constant `value` in SI, and of a flow this reactor's share. None for a metered signal."""
+        amount = self.amount(self.value)
+        if amount is None or self.meter_unit is None:
+            return None
+        return self.meter_unit.to_si(amount) * self.share
+
     def amount(self, given: Any, unit_text: str | None = None) -> float | None:
         """An `Amount` as a number in `shown_unit`, or in `unit_text`."""
         if given is None:
@@ -171,7 +189,7 @@ class Signal(Points):
         for keys, applies, what in (
             (("reference_temperature", "reference_pressure"), at_reference, "gas in Nm3, Sm3 or scf"),
             (("rollover", "rate_window", "idle_after"), self.is_totaliser, "a totaliser (a volume unit)"),
-            (("zero_band",), self.role in FLOW_ROLES, "a flow"),
+            (("zero_band", "share"), self.role in FLOW_ROLES, "a flow"),
             (("usual",), self.role == "effluent_solids", "effluent solids"),
         ):
             if not applies:
@@ -194,9 +212,27 @@ class Signal(Points):
         for key in ("value", "max", "zero_band", "rollover") if self.role in FLOW_ROLES else ():
             if numbers.get(key, 1) < 0 or (key in ("max", "rollover") and numbers.get(key) == 0):
                 problems[key] = "must be above zero"
+        if self.role in FLOW_ROLES and numbers.get("value", 0) < 0:
+            problems["value"] = f"must be above zero; {_SUBTRACT}"
+        if self.role in FLOW_ROLES and numbers.get("min", 0) < 0 and self.point and self.point.negates:
+            problems["min"] = f"a flow is never negative, whatever its scale; {_SUBTRACT}"
         if numbers.get("usual", 0) < 0:
             problems["usual"] = "cannot be negative"
         return problems
+
+
+def dependence_problems(signals: Mapping[str, Signal]) -> Iterator[tuple[str, str]]:
+    """Each `depends_on` among one reactor's signals that leads nowhere, or in a circle."""
+    for name, signal in signals.items():
+        chain, parent = [name], signal.depends_on
+        if parent is not None and parent not in signals:
+            hint = did_you_mean(parent, signals.keys() - {name}) or "; each reactor needs its own"
+            yield f"{name}.depends_on", f"this reactor has no signal {parent!r}{hint}"
+        while parent and parent in signals and parent not in chain:
+            chain.append(parent)
+            parent = signals[parent].depends_on
+        if parent == name:
+            yield f"{name}.depends_on", f"goes in a circle: {', '.join([*chain, name])}"
 
 
 def normal_factor(unit: units.Unit, temperature: float | None = None, pressure: float | None = None) -> float:

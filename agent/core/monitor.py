@@ -8,6 +8,7 @@ from agent.config.reactor import Reactor
 from agent.config.signal import LIQUID_ROLES
 from agent.core.effluent import Probe
 from agent.core.level import LevelTracker
+from agent.core.liquid import Liquid
 from agent.core.mean import Mean
 from agent.core.peak import DailyPeak
 from agent.core.signals import Checker
@@ -65,12 +66,12 @@ class Monitor:
         def with_role(*roles: str) -> list[Checker]:
             return [checker for checker in checkers if checker.spec.role in roles]
 
-        self._liquid, self._gas = with_role(*LIQUID_ROLES), with_role("biogas")
+        self.liquid, self._gas = Liquid(checkers), with_role("biogas")
         self._temperatures, self._levels = with_role("temperature"), with_role("bed_level")
         self._pressures = with_role("pressure") if any(gas.spec.normal for gas in self._gas) else []
-        self._modelled = self._liquid + self._gas + self._temperatures + self._pressures
+        self._modelled = with_role(*LIQUID_ROLES) + self._gas + self._temperatures + self._pressures
         self.level = LevelTracker(course=course or Course.configured(reactor.bed())) if self._levels else None
-        self._feed, self._solids = with_role("feed"), with_role("effluent_solids")
+        self._solids = with_role("effluent_solids")
         self.probe = Probe() if self._solids else None
         stated = [c.spec.usual * c.spec.factor for c in self._solids if c.spec.usual is not None]
         self.usual_solids = max(stated, default=None)
@@ -100,21 +101,13 @@ class Monitor:
             self.level.course = self.level.course.resumed(state)
             self.level.mismatch = self.level.course.sensor_mismatch
 
-    def _outflow(self) -> float:
-        flow = 0.0 if self._feed else math.nan
-        for checker in self._feed:
-            flow += checker.value * checker.spec.factor
-        return flow
-
     def inputs(self) -> Inputs:
-        liquid = 0.0 if self._liquid else math.nan
-        for checker in self._liquid:
-            liquid += checker.value * checker.spec.factor
+        liquid = self.liquid.total()
         quality, trust = self._quality, SURE
         for checker in self._modelled:
             if checker.quality:
                 quality, trust = DEGRADED, max(trust, GUESSED if checker.waiting else HELD)
-        least, bound = (liquid, Flows.KNOWN) if trust == SURE and self._liquid else self._least_liquid()
+        least, bound = (liquid, Flows.KNOWN) if trust == SURE and liquid >= 0 else self.liquid.least()
         actual = normal = 0.0
         gas_known = True
         for checker in self._gas:
@@ -135,17 +128,10 @@ class Monitor:
             trust,
             least / self._area,
             bound,
-            self._outflow(),
+            self.liquid.feed(),
             _highest(self._solids) if self._solids else math.nan,
             not (self._levels and any(checker.quality for checker in self._levels)),
         )
-
-    def _least_liquid(self) -> tuple[float, Flows]:
-        known = [c.least for c in self._liquid if not math.isnan(c.least)]
-        if not known:
-            return 0.0, Flows.UNKNOWN
-        whole = all(c.quality != BAD and math.isnan(c.at_least) for c in self._liquid)
-        return sum(known), Flows.KNOWN if whole else Flows.AT_LEAST
 
     def follow(
         self, row: list[float], lag_terms: list[float], level: float, now: float, *, known: bool = True

@@ -32,6 +32,8 @@ class Trouble(NamedTuple):
     bad: bool = True
     at_least: float = math.nan
     at_most: float = math.nan
+    blamed: int | None = None
+    """The position of the signal that it depends on, if that is why it is bad."""
 
     @classmethod
     def of(cls, checker: Checker) -> Self:
@@ -73,8 +75,23 @@ class Dropouts:
         return now - self._since >= max(self.LASTING, self._settings.on_delay)
 
 
+def _twins(config: Config) -> dict[int, list[int]]:
+    """For each shared meter, life counter and run bit: its positions in all reactors that have it alike."""
+    alike: dict[str, list[int]] = {}
+    for i, ((reactor, name), signal) in enumerate(config.signals()):
+        depended_on = any(other.depends_on == name for other in config.reactors[reactor].signals.values())
+        if (
+            signal.point
+            and (signal.share < 1 or depended_on)
+            and config.alarm("signal_fault", reactor).enabled
+        ):
+            alike.setdefault(repr([item for item in signal if item[0] != "share"]), []).append(i)
+    return {i: group for group in alike.values() if len(group) > 1 for i in group}
+
+
 class SignalFaults:
-    """One alarm for each cause: a bus or broker, a device on a bus, or else the signal itself.
+    """One alarm for each cause: a bus or broker, a device on a bus, a signal that others depend on, or else
+    the signal itself. A meter or life counter that several reactors have in common is one cause too.
 
     Causes can take turns, so the delay also runs on the trouble itself: of each signal, and of each reactor's
     liquid flow. When it ends with no alarm for that trouble, the cause of the moment is named.
@@ -96,6 +113,15 @@ class SignalFaults:
         for link, members in self._members.items():
             for i in members:
                 self._causes_of[i].append(link)
+        self._twins = _twins(config)
+        position = {info[:2]: i for i, info in enumerate(signals)}
+        for i, info in enumerate(signals):
+            own = config.reactors[info.reactor].signals
+            self._causes_of[i] += self._twins.get(i, ())
+            signal = own[info.name]
+            while signal.depends_on in own:
+                parent, signal = position[info.reactor, signal.depends_on], own[signal.depends_on]
+                self._causes_of[i] += [*self._causes_of[parent], *self._twins.get(parent, ())]
         self._liquid: dict[str, list[int]] = {}
         for i, info in enumerate(signals):
             if info.role in LIQUID_ROLES:
@@ -115,7 +141,7 @@ class SignalFaults:
         return alarm_id(self._signals[cause].reactor, "signal_fault", self._signals[cause].name)
 
     def _signals_of(self, cause: str | int) -> list[int]:
-        return self._members[cause] if isinstance(cause, str) else [cause]
+        return self._members[cause] if isinstance(cause, str) else self._twins.get(cause, [cause])
 
     def _watch(self, cause: str | int) -> Alarm | None:
         reactors = tuple(dict.fromkeys(self._signals[i].reactor for i in self._signals_of(cause)))
@@ -136,7 +162,7 @@ class SignalFaults:
         failing: dict[str | int, str | int] = {}
         for i, trouble in troubles.items():
             if not trouble.waiting:
-                cause = failing[i] = trouble.unreachable if trouble.unreachable in self._members else i
+                cause = failing[i] = self._cause(i)
                 self._causes.setdefault(cause, []).append(i)
                 if trouble.bad and self._signals[i].role in LIQUID_ROLES:
                     failing.setdefault(self._signals[i].reactor, cause)
@@ -151,6 +177,19 @@ class SignalFaults:
             self._board.observe(alarm, excess, self._describe)
             if not alarm.active and alarm.trigger.since is None:
                 del self._watched[watched]
+
+    def _cause(self, i: int) -> str | int:
+        trouble = self._troubles[i]
+        if trouble.blamed is not None:
+            return self._cause(trouble.blamed)
+        if trouble.unreachable and trouble.unreachable in self._members:
+            return trouble.unreachable
+        alike = (
+            twin
+            for twin in self._twins.get(i, ())
+            if (other := self._troubles.get(twin)) and not other.waiting and other.blamed is None
+        )
+        return next(alike, i)
 
     def _run_delays(self, failing: Mapping[str | int, str | int]) -> None:
         """`failing` has the present cause of each trouble."""
@@ -193,7 +232,7 @@ class SignalFaults:
             if trouble is None:
                 continue
             wider = trouble.unreachable and (isinstance(cause, int) or cause.startswith(trouble.unreachable))
-            if wider or trouble.waiting:
+            if wider or trouble.waiting or trouble.blamed is not None:
                 return math.nan
         return -1.0
 
@@ -210,9 +249,11 @@ class SignalFaults:
         reason, roles = self._troubles[failed[0]].reason, {self._signals[i].role for i in failed}
         effect = next((text for role, text in _EFFECTS.items() if role in roles), "")
         names = _listed(list(dict.fromkeys(self._signals[i].name for i in failed)))
-        what = (
-            f"{cause} is out of reach, and with it {names}" if isinstance(cause, str) else f"signal {names}"
-        )
+        what = f"{cause} is out of reach, and with it {names}"
+        if not isinstance(cause, str):
+            hit = (self._signals[i].name for i in failed if self._troubles[i].blamed is not None)
+            others, reason = _listed(list(dict.fromkeys(hit))), self._troubles[cause].reason
+            what = f"signal {alarm.subject}" + (f", and with it {others}" if others else "")
         if (dropouts := self._dropouts.get(failed[0])) and dropouts.count > 2:
             what += ", again and again"
         return f"{who}: {what}: {reason.rstrip('.')}. {effect}".rstrip()

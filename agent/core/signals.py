@@ -17,6 +17,7 @@ ZERO_UPFLOW = 0.1 / units.HOUR
 LARGEST = 1e30
 POLLS_TO_STALE = 5
 LEAST_STALE = 3.0
+PUSHED_WITHIN = 2.0
 SOLIDS_RANGE = (-0.02, 200.0)
 """In kg/m3. A probe in clear water can read a little below zero."""
 _NEARLY = 1 - 1e-6  # the top of a range may have been through float32
@@ -55,6 +56,13 @@ class Spec:
     possible: tuple[float, float] = (-LARGEST, LARGEST)
     """Beyond this a reading says nothing at all of the process."""
     usual: float | None = None
+    share: float = 1.0
+    """It is part of `factor`."""
+    depends_on: str | None = None
+    counter: bool = False
+    """It is a life counter."""
+    told_within: float = math.inf
+    """Seconds within which a change arrives without being asked for."""
 
     @property
     def kind(self) -> tuple[str, bool]:
@@ -63,11 +71,11 @@ class Spec:
 
 
 def spec_of(signal: Signal, reactor: Reactor, interval: float, period: float | None = None) -> Spec:
-    """`period` is the time between the signal's polls, if that is not the agent's `interval`."""
+    """`period` is the time between the signal's polls, as `Config.period` gives it."""
     polls = POLLS_TO_STALE * (period or interval)
     unit, is_flow = signal.meter_unit, signal.role in FLOW_ROLES
     factor, offset = (unit.factor, unit.offset) if unit else (1.0, 0.0)
-    factor *= (signal.normal_factor() or 1.0) / (units.HOUR if signal.is_totaliser else 1.0)
+    factor *= signal.share * (signal.normal_factor() or 1.0) / (units.HOUR if signal.is_totaliser else 1.0)
     if signal.role == "pressure" and offset:
         offset = reactor.gas.ambient_pressure
     si_ranges = {
@@ -93,6 +101,9 @@ def spec_of(signal: Signal, reactor: Reactor, interval: float, period: float | N
     counting = (modulus, signal.rate_window or max(20 * interval, polls), signal.idle_after)
     tops = (given_high, signal.point.top if signal.point else None)
     least_stale = PROTOCOLS[signal.protocol].stale_after if signal.protocol else LEAST_STALE
+    stale_after, counter = signal.stale_after or max(polls, least_stale), reactor.is_life_counter(signal)
+    if counter and period is None and isinstance(frozen_after, float):
+        stale_after = min(stale_after, frozen_after)  # one that is sent on change falls silent when it stands
     saturates = (is_flow or signal.role in ("bed_level", "effluent_solids")) and signal.value is None
     return Spec(
         role=signal.role,
@@ -101,7 +112,7 @@ def spec_of(signal: Signal, reactor: Reactor, interval: float, period: float | N
         offset=offset,
         normal=signal.normal_factor() is not None,
         constant=signal.amount(signal.value),
-        stale_after=signal.stale_after or max(polls, least_stale),
+        stale_after=stale_after,
         low=low,
         high=min(high, LARGEST),
         zero_band=zero_band,
@@ -112,6 +123,10 @@ def spec_of(signal: Signal, reactor: Reactor, interval: float, period: float | N
         top=min((top for top in tops if top and saturates), default=math.inf),
         possible=possible,
         usual=signal.amount(signal.usual),
+        share=signal.share,
+        depends_on=signal.depends_on if signal.depends_on in reactor.signals else None,
+        counter=counter,
+        told_within=math.inf if period else PUSHED_WITHIN,
     )
 
 
@@ -123,9 +138,10 @@ class Checker:
     """One signal. After `update`, `value` is NaN unless `quality` is GOOD or DEGRADED."""
 
     __slots__ = (
-        "_changed_at", "_last", "_link_fault", "_lively", "_rate_at",
+        "_changed_at", "_changes", "_last", "_link_fault", "_lively", "_rate_at",
         "_repeats", "_started", "_totaliser", "_unsmoothed",
-        "at", "at_least", "at_most", "held", "quality", "reason", "spec", "unreachable", "value", "waiting",
+        "at", "at_least", "at_most", "blamed", "held", "quality", "reason", "spec", "unreachable", "value",
+        "waiting",
     )  # fmt: skip
 
     def __init__(self, spec: Spec) -> None:
@@ -140,7 +156,10 @@ class Checker:
         self.at = math.nan
         """When the last reading with a number was taken."""
         self.unreachable: str | None = None
+        self.blamed: Checker | None = None
+        """The signal that this one depends on, while that is why it is bad."""
         self._link_fault: str | None = None
+        self._changes = 0
         self._last: Reading | None = None
         self._started: float | None = None
         self._unsmoothed, self._changed_at, self._repeats, self._lively = math.nan, 0.0, 0, 0
@@ -155,6 +174,11 @@ class Checker:
                 window=window,
                 idle_after=idle_after,
             )
+
+    @property
+    def reading(self) -> Reading | None:
+        """The newest."""
+        return self._last
 
     @property
     def least(self) -> float:
@@ -260,6 +284,8 @@ class Checker:
         if value < 0 and spec.zero_band is not None:
             if value < -spec.zero_band:
                 cause = "a reverse flow; check the meter's direction and zero"
+                if spec.role == "feed":
+                    cause += ', or give a flow that is to be subtracted the role "bypass"'
                 if value < -spec.high:
                     cause = "no flow; check the register's address, type and order"
                 self._void(f"{self._worded(value)} is {cause}")
@@ -274,9 +300,11 @@ class Checker:
             lively = self._repeats < 2 or at - self._changed_at <= LIVELY_HOLD
             self._lively = self._lively + 1 if lively else 0
             self._unsmoothed, self._changed_at, self._repeats = value, at, 0
+            self._changes += 1
         elif quality := self._frozen(value, at):
             still = units.format_duration(at - self._changed_at)
-            reason = f"frozen at {value:.6g} {spec.unit} for {still}; check the meter, or set frozen_after"
+            advice = "check that the PLC runs" if spec.counter else "check the meter, or set frozen_after"
+            reason = f"frozen at {f'{value:.6g} {spec.unit}'.rstrip()} for {still}; {advice}"
             if quality == BAD and not topped:
                 self._void(reason)
                 return
@@ -287,6 +315,8 @@ class Checker:
             value += (self.value - value) * math.exp(-max(elapsed, 0) / spec.smoothing)
         self.value, self.quality, self.reason, self.waiting = value, quality, reason, False
         self.held = value * spec.factor + spec.offset
+        if spec.counter and self._changes < 2:
+            self.quality, self.reason, self.waiting = DEGRADED, "waiting for it to count", True
 
     def _frozen(self, value: float, at: float) -> int:
         spec, still = self.spec, at - self._changed_at

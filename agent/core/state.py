@@ -61,6 +61,11 @@ class Layout:
     fields: tuple[str, ...] = field(default=FIELDS, compare=False, repr=False)
     health: tuple[str, ...] = field(default=HEALTH, compare=False, repr=False)
     """With `fields`, the columns under which it was stored. A tick in memory has FIELDS and HEALTH."""
+    shares: tuple[float, ...] = ()
+    """Each signal's `share`; empty if all count in full. A signal's value is that of the whole meter."""
+
+    def share(self, position: int) -> float:
+        return self.shares[position] if self.shares else 1.0
 
     @cached_property
     def signals_of(self) -> dict[str, list[int]]:

@@ -16,12 +16,14 @@ from agent.alarms.board import Board
 from agent.alarms.event import Event
 from agent.config.root import Config
 from agent.core import level, memory
+from agent.core.dependence import checker_for
+from agent.core.inspection import Inspection
 from agent.core.monitor import Inputs, Monitor
 from agent.core.predictor import Knowledge, Predictor
 from agent.core.process_alarms import ProcessAlarms
 from agent.core.signal_alarms import AgentFaults, SignalFaults, SignalLimits, Trouble
 from agent.core.signals import Checker, Spec, spec_of
-from agent.core.state import BAD, COLUMN, FIELDS, Frame, Layout, SignalInfo, Tick
+from agent.core.state import BAD, COLUMN, DEGRADED, FIELDS, Frame, Layout, SignalInfo, Tick
 from agent.core.watch import Point, Watch
 from agent.fields import ADDED_NUMBERS
 from models.amount import Amount
@@ -90,9 +92,9 @@ class Core:
                     key, spec_of(signal, reactor, config.agent.interval, config.period(signal))
                 )
                 old = self.checkers.get(key)
-                checkers[key] = old if old and old.spec == spec else Checker(spec)
+                checkers[key] = old if old and old.spec == spec else checker_for(spec)
                 if old and old.spec.kind == spec.kind:
-                    checkers[key].held = old.held
+                    checkers[key].held = old.held * (spec.share / old.spec.share)
             own, course = (
                 [checkers[name, s] for s in reactor.signals],
                 predictor.amounts.courses[len(monitors)],
@@ -105,6 +107,7 @@ class Core:
                 if not same_bed and name in self._last_flows:
                     refitted[name] = self._height(name)
         self.config, self.checkers, self.monitors = config, checkers, monitors
+        self._inspection = Inspection(checkers)
         self.predictor: Predictor = predictor
         self._take_up_levels()
         for name, height in refitted.items():
@@ -112,7 +115,11 @@ class Core:
         self._weigh_peaks(refitted)
         signals = tuple(SignalInfo(*key, c.spec.role, c.spec.unit) for key, c in checkers.items())
         separators = tuple(reactor.separator_height for reactor in config.reactors.values())
-        self.layout = Layout(config.agent.site, config.agent.interval, tuple(monitors), separators, signals)
+        shares = tuple(checker.spec.share for checker in checkers.values())
+        self.layout = Layout(
+            config.agent.site, config.agent.interval, tuple(monitors), separators, signals,
+            shares=shares if any(share < 1 for share in shares) else (),
+        )  # fmt: skip
         self._define_alarms()
 
     def _height(self, name: str) -> float:
@@ -221,13 +228,9 @@ class Core:
         qualities = np.zeros((len(frames), len(checkers)), np.uint8)
         inputs: list[Inputs] = []
         for f, frame in enumerate(frames):
-            newest, now = frame.readings.get, frame.now
-            troubles.append({})
-            for i, (key, checker) in enumerate(checkers.items()):
-                checker.update(newest(key), now)
-                if checker.quality:
-                    qualities[f, i] = checker.quality
-                    troubles[f][i] = Trouble.of(checker)
+            troubles.append(self._inspection.run(frame.readings, frame.now))
+            for i, trouble in troubles[f].items():
+                qualities[f, i] = BAD if trouble.bad else DEGRADED
             if troubles[f].keys() != self._failing:
                 self._failing, self._remember_at = set(troubles[f]), -math.inf
             values.append([checker.value for checker in checkers.values()])

@@ -21,8 +21,18 @@ __all__ = [
     "checked_time", "import_file", "observe",
 ]  # fmt: skip
 
-FLAGS = {"liquid": "--u-l, or --feed and --recycle", "recycle": "--recycle", "gas": "--biogas or --u-g"}
-FIELDS = {"liquid": "the feed and the recycle", "recycle": "the recycle", "gas": "the biogas flow"}
+FLAGS = {
+    "liquid": "--u-l, or --feed and --recycle",
+    "recycle": "--recycle",
+    "bypass": "--bypass",
+    "gas": "--biogas or --u-g",
+}
+FIELDS = {
+    "liquid": "the feed and the recycle",
+    "recycle": "the recycle",
+    "bypass": "the bypass",
+    "gas": "the biogas flow",
+}
 """What gives each flow that the history lacks, at a terminal and in the form."""
 
 

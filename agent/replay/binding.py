@@ -22,6 +22,7 @@ _WITHOUT = {
     "biogas": "without its gas the bed is too low, and alarms may be missed",
     "feed": "without its flow the bed is too low, and alarms may be missed",
     "recycle": "without its flow the bed is too low, and alarms may be missed",
+    "bypass": "without its flow the bed is too high",
 }
 
 
@@ -135,6 +136,8 @@ def bind(
                 absent.append(label if len(config.reactors) > 1 else signal_name)
             else:
                 effect = _WITHOUT.get(signal.role, "its alarms are not replayed")
+                if any(other.depends_on == signal_name for other in config.reactors[name].signals.values()):
+                    effect = "what depends on it counts as it is, even while a PLC stands"
                 table.notes.say(f"{label} has no column and is left out: {effect}")
         if not absent and not any(signal.role == "feed" for signal in kept.values()):
             raise UsageError(
@@ -151,14 +154,16 @@ def bind(
         )
     if not bindings:
         raise UsageError("every signal has a constant value, so the file is not used; see --map")
-    _note_shared(table, bindings)
+    _note_shared(table, bindings, config)
     return config.model_copy(update={"reactors": reactors}), bindings
 
 
-def _note_shared(table: Table, bindings: Sequence[Binding]) -> None:
+def _note_shared(table: Table, bindings: Sequence[Binding], config: Config) -> None:
+    """A flow that counts in full for several signals may be a mistake."""
     users: dict[Column, list[str]] = {}
     for binding in bindings:
-        users.setdefault(binding.column, []).append(".".join(binding.key))
+        if config.reactors[binding.key[0]].signals[binding.key[1]].share == 1:
+            users.setdefault(binding.column, []).append(".".join(binding.key))
     for column, names in users.items():
         if len(names) > 1:
             table.notes.say(f"column {quoted(column.header)} serves each of {', '.join(names)} in full")

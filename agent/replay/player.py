@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.config.root import Config
+from agent.core.dependence import Moving
 from agent.core.predictor import Knowledge
 from agent.core.signals import Spec
 from agent.core.state import Frame, Tick
 from agent.core.step import Core
 from agent.replay.binding import Binding, Key
+from agent.replay.counting import with_fates
 from agent.replay.holding import HoldingBoard
 from drivers.reading import Reading
 from drivers.tables.notes import Notes
@@ -51,7 +53,7 @@ class Player:
         stale_after: float | None = None,
         smoothed: bool = False,
     ) -> None:
-        """`smoothed` says that the file's values have been through the signals' smoothing already."""
+        """`smoothed` says that the file's values have been through `smoothing` and `depends_on` already."""
         self._series, self._bindings, self._notes = series, bindings, notes
         self._channels = {binding.key: i for i, binding in enumerate(bindings)}
         self._stale_after, self._smoothed = stale_after, smoothed
@@ -63,6 +65,9 @@ class Player:
         """How long the last row holds."""
 
     def _adjust(self, key: Key, spec: Spec) -> Spec:
+        if self._smoothed:  # and a stored counter has too few digits to be seen to count
+            frozen_after = math.inf if spec.counter else spec.frozen_after
+            spec = replace(spec, depends_on=None, counter=False, frozen_after=frozen_after)
         if key not in self._channels:
             return spec
         channel = self._channels[key]
@@ -70,6 +75,7 @@ class Player:
         return replace(
             spec,
             constant=None,
+            told_within=0.0,
             stale_after=self._stale_after or max(spec.stale_after, spacing),
             totaliser=None if self._bindings[channel].is_rate else spec.totaliser,
             smoothing=None if self._smoothed else spec.smoothing,
@@ -82,7 +88,9 @@ class Player:
         ]
         expiries = [math.inf] * len(plans)
         last = Frame(0, 0.0, {})
-        for time, now, line, values in self._series:
+        specs = (self._core.checkers[binding.key].spec for binding in self._bindings)
+        counters = {i: spec.frozen_after or 0.0 for i, spec in enumerate(specs) if spec.counter}
+        for (time, now, line, values), fates in with_fates(self._series, counters):
             if min(expiries) < now:
                 self._notes.count("gaps, in which a signal is unknown (see --stale-after)", line)
             while (expiry := min(expiries)) < now:
@@ -94,8 +102,11 @@ class Player:
                 if math.isnan(value):
                     readings[key] = Reading(None, now, f"the file has no value on line {line}")
                     expiries[channel] = math.inf
+                elif fates.get(channel) is False:
+                    readings[key] = Reading(None, now, "it stands still in the file; check that the PLC ran")
+                    expiries[channel] = math.inf
                 else:
-                    readings[key] = Reading(value * factor + offset, now)
+                    readings[key] = (Moving if channel in fates else Reading)(value * factor + offset, now)
                     expiries[channel] = now + life
             last = Frame(time, now, readings)
             yield last, True

@@ -7,6 +7,7 @@ from aiohttp import web
 
 from agent import units
 from agent.config.reactor import Reactor
+from agent.config.signal import FLOW_ROLES
 from agent.core.state import iso
 from agent.web import live, records, sludge
 from agent.web.access import VISITOR
@@ -63,7 +64,7 @@ def _with_unit(typed: str, unit: str) -> str:
 
 def _flow_units(tank: Reactor) -> dict[str, str]:
     usual = {"feed": "m3/h", "recycle": "m3/h", "biogas": "Nm3/h"}
-    return usual | {s.role: s.shown_unit for s in tank.signals.values() if s.role in usual}
+    return usual | {s.role: s.shown_unit for s in tank.signals.values() if s.role in FLOW_ROLES}
 
 
 def _last_taps(recorded: dict[str, Any] | None) -> list[str]:

@@ -19,7 +19,7 @@ from agent.web.request import Problem, quantity
 from models import lag
 from models.gas import actual_per_reference
 
-PARAMETERS = ("feed", "recycle", "biogas", "u_l", "u_g", "temperature")
+PARAMETERS = ("feed", "recycle", "bypass", "biogas", "u_l", "u_g", "temperature")
 
 
 def _present(daemon: Daemon, name: str, role: str, *, normal: bool = False) -> float:
@@ -28,7 +28,8 @@ def _present(daemon: Daemon, name: str, role: str, *, normal: bool = False) -> f
     for signal, settings in daemon.config.reactors[name].signals.items():
         checker = daemon.core.checkers[name, signal]
         if settings.role == role and checker.spec.normal == normal:
-            total += checker.value * checker.spec.factor if daemon.healthy() else math.nan
+            known = daemon.healthy() and (role != "bypass" or math.isnan(checker.at_least))
+            total += checker.value * checker.spec.factor if known else math.nan
     if math.isnan(total):
         raise Problem(400, f"{role}: the present flow is unknown, so give one")
     return total
@@ -36,14 +37,16 @@ def _present(daemon: Daemon, name: str, role: str, *, normal: bool = False) -> f
 
 def _liquid(daemon: Daemon, name: str, given: Mapping[str, str]) -> float:
     if "u_l" in given:
-        if given.keys() & {"feed", "recycle"}:
+        if given.keys() & {"feed", "recycle", "bypass"}:
             raise Problem(400, "give the liquid either as u_l, or as feed and recycle")
         return quantity(given, "u_l", "velocity")
-    flows = (
+    feed, recycle, bypass = (
         quantity(given, role, "flow") if role in given else _present(daemon, name, role)
-        for role in ("feed", "recycle")
+        for role in ("feed", "recycle", "bypass")
     )
-    return sum(flows) / daemon.config.reactors[name].cross_section
+    if not given.keys() & {"feed", "bypass"} and (why := daemon.core.monitors[name].liquid.contradiction()):
+        raise Problem(400, f"feed: the present flow is unknown, so give one: {why}")
+    return (max(feed - bypass, 0.0) + recycle) / daemon.config.reactors[name].cross_section
 
 
 def _gas(daemon: Daemon, name: str, given: Mapping[str, str], temperature: float) -> float:

@@ -101,7 +101,7 @@ def given_of(told: Mapping[str, Any], *, flags: bool = False) -> Given:
     def value(field: str, kind: units.Kind) -> float | None:
         return None if told.get(field) is None else units.parse_input(name(field), told[field], kind)
 
-    if told.get("u_l") and (told.get("feed") or told.get("recycle")):
+    if told.get("u_l") and (told.get("feed") or told.get("recycle") or told.get("bypass")):
         raise UsageError(
             f"give the liquid either as {name('u_l')}, or as {name('feed')} and {name('recycle')}"
         )
@@ -111,6 +111,7 @@ def given_of(told: Mapping[str, Any], *, flags: bool = False) -> Given:
         u_l=value("u_l", "velocity"),
         feed=value("feed", "flow"),
         recycle=value("recycle", "flow"),
+        bypass=value("bypass", "flow"),
         u_g=value("u_g", "velocity"),
         biogas=None if told.get("biogas") is None else str(told["biogas"]),
         temperature=value("temperature", "temperature"),

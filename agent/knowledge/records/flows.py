@@ -21,7 +21,7 @@ from models.calibration.measurements import DEFAULT_ERROR
 
 
 class UnknownFlow(UsageError):
-    """`flow` is "liquid", "recycle" or "gas". The caller knows how its user can give it."""
+    """`flow` is "liquid", "recycle", "bypass" or "gas". The caller knows how its user can give it."""
 
     def __init__(self, flow: str, why: str) -> None:
         super().__init__(f"the {flow} flow {why}")
@@ -39,6 +39,7 @@ class Given:
     biogas: str | None = None
     """With its unit, since normal volumes can be converted only once the temperature is known."""
     temperature: float | None = None
+    bypass: float | None = None
 
 
 def signals_of(reactor: Reactor, role: str) -> list[Signal]:
@@ -47,8 +48,7 @@ def signals_of(reactor: Reactor, role: str) -> list[Signal]:
 
 def constant(signal: Signal) -> float | None:
     """In SI, or None for a metered signal."""
-    amount = signal.amount(signal.value)
-    return None if amount is None or signal.meter_unit is None else signal.meter_unit.to_si(amount)
+    return signal.constant()
 
 
 def complete(
@@ -120,8 +120,12 @@ def outflow(subject: Subject, time: int, feed: float | None, *, dated: bool = Tr
         _plausible(feed / subject.reactor.cross_section)
         return feed
     recorded = outflow_before(subject, time) if dated else None
-    fixed = [constant(signal) for signal in signals_of(subject.reactor, "feed")]
-    return sum(filter(None, fixed)) if recorded is None and fixed and None not in fixed else recorded
+    feeds, bypasses = (
+        [constant(s) for s in signals_of(subject.reactor, role)] for role in ("feed", "bypass")
+    )
+    if recorded is not None or not feeds or None in feeds + bypasses:
+        return recorded
+    return max(sum(filter(None, feeds)) - sum(filter(None, bypasses)), 0.0)
 
 
 def _check_height(reactor: Reactor, height: float, error: float | None) -> None:
@@ -146,23 +150,28 @@ def _plausible(upflow: float) -> float:
 
 
 def _liquid(reactor: Reactor, given: Given) -> float | None:
-    if given.u_l is not None or (given.feed is None and given.recycle is None):
+    if given.u_l is not None or (given.feed, given.recycle, given.bypass) == (None, None, None):
         return given.u_l
-    total = 0.0
-    for role, flow in (("feed", given.feed), ("recycle", given.recycle)):
+    upflows = {}
+    for role, flow in (("feed", given.feed), ("recycle", given.recycle), ("bypass", given.bypass)):
         parts = [flow] if flow is not None else [constant(signal) for signal in signals_of(reactor, role)]
         if None in parts or (role == "feed" and not parts):
-            raise UnknownFlow("recycle" if role == "recycle" else "liquid", "is not given")
-        total += sum(_plausible((part or 0) / reactor.cross_section) for part in parts)
-    return total
+            raise UnknownFlow("liquid" if role == "feed" else role, "is not given")
+        upflows[role] = sum(_plausible((part or 0) / reactor.cross_section) for part in parts)
+    if given.bypass and upflows["bypass"] > upflows["feed"]:
+        raise UsageError("the bypass is more than the feed, from which it is taken")
+    return max(upflows["feed"] - upflows["bypass"], 0.0) + upflows["recycle"]
 
 
 def _gas(reactor: Reactor, given: Given, temperature: float) -> float | None:
     """A reactor with no gas signal is watched without gas, and so is calibrated without."""
     if given.u_g is not None:
         return given.u_g
-    flows = [given.biogas] if given.biogas else [signal.value for signal in signals_of(reactor, "biogas")]
+    constants = [(signal.value, signal.share) for signal in signals_of(reactor, "biogas")]
+    flows = [(given.biogas, 1.0)] if given.biogas else constants
+    if any(flow is None for flow, _ in flows):
+        return None
     try:
-        return None if None in flows else sum((reactor.gas_upflow(flow, temperature) for flow in flows), 0.0)
+        return sum((reactor.gas_upflow(flow, temperature) * share for flow, share in flows), 0.0)
     except units.UnitError as error:
         raise UsageError(f"biogas: {error}") from None

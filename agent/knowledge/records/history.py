@@ -103,18 +103,19 @@ def _signals(subject: Subject, run: Extremes) -> list[SignalInfo]:
 
 
 def _values(subject: Subject, run: Extremes, kind: units.Kind, *roles: str) -> Array:
-    """One row a signal of these roles. Of a minute's extremes, the middle stands for the minute."""
+    """One row a signal of these roles, by its share then. The middle of its extremes stands for a minute."""
     middle: Any = (run.low.astype(float) + run.high) / 2
+    layout = run.layout
     found = [
-        floats(units.parse_unit(signal.unit, kind).to_si(middle[:, i]))
-        for i, signal in enumerate(_signals(subject, run), len(FIELDS))
-        if signal.role in roles
+        floats(units.parse_unit(layout.signals[i].unit, kind).to_si(middle[:, column])) * layout.share(i)
+        for column, i in enumerate(layout.signals_of[subject.name], len(FIELDS))
+        if layout.signals[i].role in roles
     ]
     return np.array(found).reshape(len(found), len(run.times))
 
 
 def _liquid_flow(subject: Subject, run: Extremes, *roles: str) -> Array:
-    """The feed that enters, and the flows of `roles`. Stored values are the reactor's own share already."""
+    """The feed that enters, and the flows of `roles`."""
     feed, bypass = (_values(subject, run, "flow", role).sum(axis=0) for role in ("feed", "bypass"))
     return floats(np.maximum(feed - bypass, 0) + _values(subject, run, "flow", *roles).sum(axis=0))
 

@@ -22,7 +22,7 @@ CHANGES = ("withdrawn", "added")
 
 TOLD = (
     "height", "taps", "withdrawn", "added", "cone", "effluent_solids", "time", "comment", "error",
-    "u_l", "feed", "recycle", "u_g", "biogas", "temperature",
+    "u_l", "feed", "recycle", "bypass", "u_g", "biogas", "temperature",
 )  # fmt: skip
 """The fields of an observation."""
 

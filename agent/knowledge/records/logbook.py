@@ -33,6 +33,7 @@ _SAMPLES = ("cone", "effluent_solids")
 _REMEDIES = {
     "liquid": "'u_l (m/h)', or 'feed (m3/h)' and 'recycle (m3/h)'; or the usual one with --u-l or --feed",
     "recycle": "'recycle (m3/h)'; or the usual one with --recycle",
+    "bypass": "'bypass (m3/h)'; or the usual one with --bypass",
     "gas": "'u_g (m/h)' or 'biogas (Nm3/h)'; or the usual one with --u-g or --biogas",
 }
 _NO_GAS = (
@@ -155,12 +156,13 @@ def _given(subject: Subject, row: Row, usual: Given) -> Given:
         u_l=values("u_l"),
         feed=values("feed"),
         recycle=values("recycle"),
+        bypass=values("bypass"),
         u_g=values("u_g"),
         biogas=row.biogas,
         temperature=values("temperature"),
     )
     as_flows = given.u_l is None and (given.feed, given.recycle) != (None, None)
-    for name in ("feed", "recycle") if as_flows else ():
+    for name in ("feed", "recycle", "bypass") if as_flows else ():
         if values(name) is None and getattr(usual, name) is not None:
             given = replace(given, **{name: getattr(usual, name)})
         elif values(name) is None and name in row.values:
@@ -184,7 +186,8 @@ def _with_usual(given: Given, usual: Given, flow: str) -> Given:
         return given
     kelvin = given.temperature or usual.temperature
     recycle = usual.recycle if given.recycle is None else given.recycle
-    return replace(given, u_l=usual.u_l, feed=usual.feed, recycle=recycle, temperature=kelvin)
+    bypass = usual.bypass if given.bypass is None else given.bypass
+    return replace(given, u_l=usual.u_l, feed=usual.feed, recycle=recycle, bypass=bypass, temperature=kelvin)
 
 
 class _Known:

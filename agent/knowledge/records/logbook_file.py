@@ -29,6 +29,7 @@ _WANTED = {
     "u_g": Want("velocity", required=False),
     "feed": Want("flow", required=False),
     "recycle": Want("flow", required=False),
+    "bypass": Want("flow", required=False),
     "biogas": Want("flow", required=False, reference_gas=True),
     "temperature": Want("temperature", required=False),
     "error": Want("length", required=False),

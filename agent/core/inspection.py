@@ -1,0 +1,35 @@
+"""Runs the checks of all signals on one set of readings: each by itself, and those between signals."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+
+from agent.core.dependence import in_order
+from agent.core.liquid import Liquid
+from agent.core.signal_alarms import Trouble
+from agent.core.signals import Checker
+from drivers.reading import Reading
+
+
+class Inspection:
+    def __init__(self, checkers: dict[tuple[str, str], Checker]) -> None:
+        self._ordered = in_order(checkers)
+        self._positions = {checker: i for i, checker in enumerate(checkers.values())}
+        by_reactor = defaultdict(list)
+        for (reactor, _), checker in checkers.items():
+            by_reactor[reactor].append(checker)
+        self._bypassed = [liquid for liquid in map(Liquid, by_reactor.values()) if liquid.bypass]
+
+    def run(self, readings: Mapping[Hashable, Reading], now: float) -> dict[int, Trouble]:
+        """The trouble of each signal that is not good, by its position."""
+        troubles, newest = {}, readings.get
+        for i, key, checker in self._ordered:
+            checker.update(newest(key), now)
+            if checker.quality:
+                troubles[i] = Trouble.of(checker)
+                if checker.blamed:
+                    troubles[i] = troubles[i]._replace(blamed=self._positions[checker.blamed])
+        for liquid in self._bypassed:
+            if reason := liquid.contradiction():
+                first = next(checker for checker in liquid.bypass if checker.spec.constant is None)
+                troubles.setdefault(self._positions[first], Trouble(reason, None, waiting=False, bad=False))
+        return troubles

@@ -1,7 +1,7 @@
 """What every meter driver hands to the agent."""
 
 from collections.abc import Callable, Hashable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 
 class Unused(NamedTuple):
@@ -11,13 +11,7 @@ class Unused(NamedTuple):
     why: str
 
 
-class Reading(NamedTuple):
-    """One attempt to read one point.
-
-    `value` is scaled but still in the meter's unit. It is None, never 0, when there is no number, and
-    `fault` then says why in words that an operator can act on.
-    """
-
+class _Reading(NamedTuple):
     value: float | None
     at: float
     """When the value was true, on the `time.monotonic` clock."""
@@ -28,6 +22,17 @@ class Reading(NamedTuple):
     None when the meter answered, and a fault then voids the last value at once."""
     raw: tuple[int, ...] | bytes | None = None
     """The register words or the payload, for commissioning."""
+
+
+class Reading(_Reading):
+    """One attempt to read one point.
+
+    `value` is scaled but still in the meter's unit. It is None, never 0, when there is no number, and
+    `fault` then says why in words that an operator can act on.
+
+    It unpacks and compares as a tuple of its first five fields. The others go by name only.
+    """
+
     at_least: float | None = None
     """With no `value`: the meter says that it is over its range, which ends here."""
     void: bool = False
@@ -36,6 +41,26 @@ class Reading(NamedTuple):
     """With a `value`: why it is in doubt, as when it is forced by hand. The signal is then degraded."""
     unused: Unused | None = None
     """What has come since, to explain a stale signal. With no `value` and no `fault` it says only that."""
+
+    def __new__(
+        cls,
+        value: float | None,
+        at: float,
+        fault: str | None = None,
+        unreachable: str | None = None,
+        raw: tuple[int, ...] | bytes | None = None,
+        at_least: float | None = None,
+        void: bool = False,
+        note: str | None = None,
+        unused: Unused | None = None,
+    ) -> Self:
+        self = tuple.__new__(cls, (value, at, fault, unreachable, raw))
+        if at_least is not None or void or note or unused:
+            self.at_least, self.void, self.note, self.unused = at_least, void, note, unused
+        return self
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._asdict() | vars(self) | changes)
 
 
 Sink = Callable[[Hashable, Reading], None]

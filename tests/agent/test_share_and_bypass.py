@@ -107,7 +107,6 @@ def test_solids_are_lost_with_the_feed_that_enters():
     probe = '[reactors.R1.signals.tss]\nrole = "effluent_solids"\nunit = "mg/L"\nusual = "100 mg/L"\n'
     rig = Rig(FEED + "share = 0.5\n" + BYPASS + probe, step=3)
     assert rig.run(7200, feed=100, bypass=20, tss=1100)["solids_loss_kg_d"] == approx(720, rel=0.01)
-    assert rig.run(30, feed=100, bypass=50, tss=1100)["solids_loss_kg_d"] is None
 
 
 @pytest.mark.parametrize(

@@ -86,6 +86,8 @@ class Alarm:
     unseen_since: float | None = None
     """Monotonic time since which its condition has not been seen to hold."""
     causes: frozenset[str] = frozenset()
+    advice: str = ""
+    """The part of `message` that says what to do. Whoever words the message sets it."""
 
 
 class Board:
@@ -295,6 +297,7 @@ class Board:
                 comment=comment,
                 notify=notify,
                 escalated=alarm.escalated,
+                advice=alarm.advice,
             )
         )
         if alarm.raised is None and not alarm.active:
@@ -353,6 +356,7 @@ class Board:
             "shelved_for": alarm.shelved_for,
             "raised": alarm.raised,
             "causes": sorted(alarm.causes),
+            "advice": alarm.advice,
         }
         return identity | derived | {key: getattr(alarm, key) for key in _KEPT}
 
@@ -365,7 +369,7 @@ class Board:
         alarm.state, alarm.trigger.on = State(alarm.state), kept.get("confirmed", alarm.active)
         # Only wall time bridges a restart. If it has gone back, no time is taken to have passed.
         passed = max(0, self.time - alarm.since) / 1000
-        alarm.causes = frozenset(kept.get("causes", ()))
+        alarm.causes, alarm.advice = frozenset(kept.get("causes", ())), kept.get("advice", "")
         unanswered = alarm.state in (State.UNACKNOWLEDGED, State.RETURNED)
         alarm.raised = kept.get("raised", alarm.since if unanswered else None)
         alarm.started = self.now - max(0, self.time - (alarm.raised or self.time)) / 1000

@@ -26,6 +26,8 @@ class Event:
     comment: str | None = None
     notify: bool = False
     escalated: bool = False
+    advice: str = ""
+    """The part of `message` that says what to do, ending with the action. Empty if none is marked."""
 
     @property
     def reactor(self) -> str | None:

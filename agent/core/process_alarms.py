@@ -92,10 +92,10 @@ class ProcessAlarms:
 
     def _describe(self, alarm: Alarm, active: bool) -> str:
         record, view = ALARMS[alarm.name], self.view
-        situation = record.situation(view)
+        situation, alarm.advice = record.situation(view), record.advice(view) if active else ""
         if not active:
             return f"{self._name}: back within the limit of {alarm.name}; {situation}."
-        return f"{self._name}: {situation}. {record.advice(view)}{self._caveat(record)}"
+        return f"{self._name}: {situation}. {alarm.advice}{self._caveat(record)}"
 
     def _caveat(self, record: Record) -> str:
         view = self.view

@@ -238,6 +238,7 @@ class SignalFaults:
 
     def _describe(self, alarm: Alarm, active: bool) -> str:
         cause, who = self._cause_of[alarm.id], _listed(alarm.reactors)
+        alarm.advice = ""
         if not active:
             what = (
                 f"{cause} answers again"
@@ -247,7 +248,7 @@ class SignalFaults:
             return f"{who}: {what}."
         failed = self._causes[cause]
         reason, roles = self._troubles[failed[0]].reason, {self._signals[i].role for i in failed}
-        effect = next((text for role, text in _EFFECTS.items() if role in roles), "")
+        effect = alarm.advice = next((text for role, text in _EFFECTS.items() if role in roles), "")
         names = _listed(list(dict.fromkeys(self._signals[i].name for i in failed)))
         what = f"{cause} is out of reach, and with it {names}"
         if not isinstance(cause, str):
@@ -305,8 +306,9 @@ class SignalLimits:
         if math.isnan(self._values[i]):
             value += ", outside its range"
         bound = f"its {side} limit of {format_number(limit)}"
+        alarm.advice = "Check the process and the instrument." if active else ""
         if active:
-            return f"{value}, against {bound}. Check the process and the instrument."
+            return f"{value}, against {bound}. {alarm.advice}"
         return f"{value}, back within {bound}."
 
 

@@ -138,8 +138,8 @@ class Group:
             np.minimum(reactor.settled * points.settled_scale, reactor.level),
             reactor.gas_weight,
         )
-        u_t, u_mf, u_mt = self._velocities(constants.u_t, sludge, reactor, shape)
-        gas = self._model.wake(u_l, u_g, u_mf)
+        u_t, onset, u_mt = self._velocities(constants.u_t, sludge, reactor, shape)
+        gas, u_mf = self._model.wake(u_l, u_g, onset), np.minimum(onset, u_mt)
         height = np.clip(bed_height(self._curve, shape, u_l, gas), shape.settled, reactor.level)
         low, high = self._band(rows, shape, height, gas, points, reactor.level)
         solids = shape.solids * shape.settled / height
@@ -182,7 +182,7 @@ class Group:
             )
         else:  # a fitted curve has no packed bed: take the flow that lifts it by 1%
             u_mf = holding_velocity(self._curve, shape, 1.01 * shape.settled)
-        return u_t, np.minimum(u_mf, u_mt), u_mt
+        return u_t, u_mf, u_mt
 
     def _band(
         self,

@@ -67,7 +67,7 @@ def estimate(
     calibration, errors, found = None, dict[str, float](), []
     if sifting.steps:
         counted = [sifting.sightings[taken.row] for taken in sifting.taken]
-        found = losses.in_heights(sifting.steps, counted, ledger, bed.settled_height)
+        found = losses.in_heights(sifting.steps, counted, ledger, bed.settled_height, sifting.seconded_at)
         found = losses.with_falls(found, whole.confirmed, sifting.steps[-1].after.time, bed.settled_height)
         course, calibration, errors = calibration_of(
             course, curve, numbers, sifting, own_checks, test, keep_curve
@@ -124,7 +124,7 @@ def _sifted(
         sightings = by_hand.sightings(numbers, free) if heights else []
         newest = passes[-1][2].newest if passes else len(heights) - 1
         sifting = Sifting(evidence, sightings, newest, curve.wander)
-        last = max((taken.row for taken in sifting.taken if not heights[taken.row].bound), default=newest)
+        last = sifting.taken[-1].row if sifting.taken else newest
         if last != newest:
             sifting = Sifting(evidence, sightings, last, curve.wander)
         found = curve.scores(sifting.steps[-1].after.mean[CURVE])[NUMBERS] if sifting.steps else 0 * numbers

@@ -34,11 +34,10 @@ class History:
         ledger = self.evidence.ledger
         track = self.track or Track(self.evidence.start(seen.time))
         before = prior = kalman.predict(track.belief, ledger, seen.time)
-        seen = replace(seen, noise=taken.noise)
+        seen = replace(seen.as_height(), noise=taken.noise)
         if taken.jumped or (
             abs(seen.surprise(before)) > SURPRISE and taken.row not in self.evidence.together
         ):
-            seen = seen.as_height()
             before = kalman.jumped(before, seen)
         before = kalman.believing(before, seen, taken.tolerance)
         after = kalman.update(before, seen)

@@ -8,7 +8,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -34,12 +33,12 @@ BIAS_DEVIATION = 0.03
 KNOWN = 0.5
 """The growth is known once its variance is down to this share of the first one plus its own square."""
 LEAST_SETTLED = 0.01
+BEYOND_BOUND = 0.05
 SURPRISE = 2.5
 """A measurement this many standard deviations from what was expected is no ordinary error."""
 
 _MONTH = 30.0
 _LEAST_SIZE = 0.5  # a bed that was lost can grow as fast as before
-_NORMAL = NormalDist()
 
 
 class Belief(NamedTuple):
@@ -104,21 +103,19 @@ class Sighting:
         return max(float(self.row @ belief.covariance @ self.row), 1e-12)
 
     def surprise(self, belief: Belief) -> float:
-        """The miss in standard deviations. A bound that holds is no surprise."""
-        miss = self.miss(belief)
-        return 0.0 if self.holds(miss) else miss / math.sqrt(self.variance(belief) + self.noise**2)
+        """The miss in standard deviations."""
+        return self.miss(belief) / math.sqrt(self.variance(belief) + self.noise**2)
 
     def holds(self, miss: float) -> bool:
+        """Whether this is a bound, and an estimate that it misses by `miss` keeps to it."""
         return self.bound == ("at_least" if miss < 0 else "at_most")
 
     def as_height(self) -> "Sighting":
-        """A bound far from the estimate says that the bed is beyond it, but not how far: take it as near."""
+        """A broken bound says that the bed is beyond it, but not how far: take it to be near."""
         if self.bound is None:
             return self
-        beyond = 1 + 2 * self.noise
-        return replace(
-            self, settled=self.settled * (beyond if self.bound == "at_least" else 1 / beyond), bound=None
-        )
+        beyond = 1 + BEYOND_BOUND if self.bound == "at_least" else 1 / (1 + BEYOND_BOUND)
+        return replace(self, settled=self.settled * beyond, noise=0.8 * BEYOND_BOUND, bound=None)
 
 
 class Step(NamedTuple):
@@ -169,19 +166,11 @@ def predict(belief: Belief, ledger: Ledger, time: float, curve_wander: Sequence[
 
 
 def update(belief: Belief, seen: Sighting) -> Belief:
-    """A bound cuts off the belief on one side, and the mean and variance of the rest are kept."""
-    miss, variance = seen.miss(belief), seen.variance(belief)
-    if seen.bound is None:
-        total = variance + seen.noise**2
-        shift, shrink = miss / total, 1 / total
-    else:
-        sign, deviation = 1 if seen.bound == "at_least" else -1, math.sqrt(variance)
-        cut = sign * miss / deviation
-        hazard = cut + 1 / cut if cut > 6 else _NORMAL.pdf(cut) / _NORMAL.cdf(-cut)
-        shift = sign * hazard / deviation
-        shrink = min(hazard * (hazard - cut), 1.0) / (variance + seen.noise**2)
     link = belief.covariance @ seen.row
-    return Belief(belief.time, belief.mean + shift * link, belief.covariance - shrink * link[:, None] * link)
+    gain = link / (seen.variance(belief) + seen.noise**2)
+    return Belief(
+        belief.time, belief.mean + gain * seen.miss(belief), belief.covariance - gain[:, None] * link
+    )
 
 
 def jumped(belief: Belief, seen: Sighting) -> Belief:
@@ -200,7 +189,7 @@ def resized(belief: Belief, seen: Sighting) -> Belief:
 def believing(belief: Belief, seen: Sighting, tolerance: float) -> Belief:
     """With just the variance that leaves the estimate no more than `tolerance` below the measurement."""
     lacking = seen.noise**2 * (seen.miss(belief) / tolerance - 1) - seen.variance(belief)
-    return belief.widened(SETTLED, lacking * seen.settled**2) if lacking > 0 and not seen.bound else belief
+    return belief.widened(SETTLED, lacking * seen.settled**2) if lacking > 0 else belief
 
 
 def smooth(steps: Sequence[Step]) -> list[Belief]:

@@ -72,9 +72,17 @@ def _fall(earlier: Belief, later: Belief, seen: Sighting) -> float:
 
 
 def in_heights(
-    steps: Sequence[Step], sightings: Sequence[Sighting], ledger: Ledger, settled_height: float
+    steps: Sequence[Step],
+    sightings: Sequence[Sighting],
+    ledger: Ledger,
+    settled_height: float,
+    seconded_at: float | None = None,
 ) -> list[Loss]:
-    """Each run of unexplained falls that adds up to a loss, and that two measurements have seen."""
+    """Each run of unexplained falls that adds up to a loss, and that two measurements have seen.
+
+    `seconded_at` is the time of one more, which bears out the last step.
+    """
+    times = [step.after.time for step in steps] + ([] if seconded_at is None else [seconded_at])
     smoothed, falls = smooth(steps), [0.0]
     for step, seen, earlier, later in zip(steps[1:], sightings, smoothed, smoothed[1:], strict=False):
         fall = _fall(earlier, later, seen) + float(ledger.changed(earlier.time, later.time)[0])
@@ -95,7 +103,7 @@ def in_heights(
                 told = index + (falls[index] > _ALONE * total)
         else:
             index = len(steps)
-        if told is not None and told < len(steps):
+        if told is not None and told < len(times):
             left = smoothed[last].settled
             made_up = told < len(steps) - 1 and smoothed[-1].settled >= left + total * (1 - LOSS_SHARE)
             ended = smoothed[-1].time >= smoothed[min(max(last + 1, told), len(steps) - 1)].time + QUIET
@@ -103,7 +111,7 @@ def in_heights(
                 Loss(
                     start=smoothed[first - 1].time,
                     end=smoothed[last].time,
-                    told=smoothed[told].time,
+                    told=times[told],
                     share=total / (left + total),
                     settled=total * settled_height,
                     by="heights",

@@ -74,23 +74,41 @@ class Sifting:
         for row in range(len(self.sightings)):
             self._sift(row)
 
+    @property
+    def seconded_at(self) -> float | None:
+        """The time of an upper bound that bears out the last height taken in, and had nothing to correct."""
+        if not self.taken or self.judged[last := self.taken[-1].row].miss >= 0:
+            return None
+        later = zip(self.sightings[last + 1 :], self.judged[last + 1 :], strict=True)
+        nearer = -self.judged[last].miss * (1 - AGREEMENT)
+        return next(
+            (s.time for s, j in later if s.bound == "at_most" and j.verdict == "counts" and j.miss < nearer),
+            None,
+        )
+
     def _sift(self, row: int) -> None:
         evidence, height = self.evidence, self.evidence.heights[row]
         seen = self._with_scatter(row)
         prior, settled, spread, miss = self._expect(seen)
         ends_alarm = self._ends_alarm(height.height * math.exp(-miss), height.height)
-        low = (miss < -spread - error_of(height) or ends_alarm) and not seen.holds(miss)
+        low = miss < -spread - error_of(height) or ends_alarm
         surprise = seen.surprise(prior)
 
         verdict = evidence.ruled.get(row)
+        if seen.holds(miss):  # it has nothing to correct, though it can refute a slip
+            self._judge(verdict or "counts", prior, settled, miss)
+            return
         if verdict is None:
             verdict = self._verdict(row, miss, low) if low or (miss > 0 and surprise > SURPRISE) else "counts"
-        shown = self._shown and prior._replace(mean=self._shown.mean)
-        self.judged.append(Judged(verdict, shown, settled, miss))
+        self._judge(verdict, prior, settled, miss)
         if verdict == "counts":
-            self._take(row, seen, prior, surprise, low)
+            self._take(row, seen.as_height(), prior, surprise, low or bool(seen.bound))
         if verdict != "repeat":
             self._fall = miss if low and verdict == "counts" else 0.0
+
+    def _judge(self, verdict: Verdict, prior: Belief, settled: float, miss: float) -> None:
+        shown = self._shown and prior._replace(mean=self._shown.mean)
+        self.judged.append(Judged(verdict, shown, settled, miss))
 
     def _with_scatter(self, row: int) -> Sighting:
         seen = self.sightings[row]
@@ -154,10 +172,11 @@ class Sifting:
     def _ends_alarm(self, expected: float, measured: float) -> bool:
         return any(expected >= limit > measured for limit in self.evidence.alarm_heights)
 
-    def _take(self, row: int, seen: Sighting, prior: Belief, surprise: float, low: bool) -> None:
+    def _take(self, row: int, seen: Sighting, prior: Belief, surprise: float, insists: bool) -> None:
+        """A low height that was borne out, or a broken bound, `insists` on being followed."""
         evidence, height = self.evidence, self.evidence.heights[row]
         checked = row in evidence.ruled
-        jumps = (low and not checked) or (abs(surprise) > SURPRISE and row not in evidence.together)
+        jumps = (insists and not checked) or (abs(surprise) > SURPRISE and row not in evidence.together)
         high = jumps and surprise > SURPRISE and self.judged[row].miss > 0
         if high and self.steps and self._untried(row) and self._amount_stayed(row):
             # The curve explains what it can, and the rest is taken for an error.
@@ -165,7 +184,6 @@ class Sifting:
             lacking = (seen.miss(prior) / SURPRISE) ** 2 - seen.variance(prior)
             seen = replace(seen, noise=math.sqrt(max(lacking, seen.noise**2)))
         elif jumps:
-            seen = seen.as_height()
             prior = self._surprised(row, prior, seen)
         tolerance = math.inf if checked else self._tolerance(height)
         believing = kalman.believing(prior, seen, tolerance)
@@ -173,7 +191,7 @@ class Sifting:
         prior, tolerance = (believing, tolerance) if row == self.newest else (prior, math.inf)
         after = kalman.update(prior, seen)
         active_days = evidence.ledger.active_days(self.steps[-1].after.time, seen.time) if self.steps else 0
-        if self.steps and not (jumps or seen.bound or row in evidence.scatters):
+        if self.steps and not (jumps or height.bound or row in evidence.scatters):
             self._learn_scatter(self.sightings[row], after)
         self.steps.append(Step(prior, after, float(active_days), jumps))
         self.taken.append(Taken(row, seen.noise, jumps, tolerance))

@@ -80,6 +80,8 @@ def calibration_of(
     to_parameters = np.zeros((len(PARAMETERS), len(belief.mean)))
     to_parameters[NUMBERS, CURVE] = np.diag(candidate.deviations[NUMBERS])
     to_parameters[3] = replace(sifting.sightings[anchor], settled=belief.settled).row
+    # In a reactor that is all but empty, the height is known to a factor of e at worst.
+    to_parameters[3] /= max(math.sqrt(abs(to_parameters[3] @ belief.covariance @ to_parameters[3])), 1.0)
     covariance = to_parameters @ belief.covariance @ to_parameters.T
 
     slowest = min((taken.row for taken in sifting.taken), key=lambda row: heights[row].u_l)
@@ -147,7 +149,11 @@ def unconfirmed_of(sifting: Sifting, lowered: float) -> float:
 
     One that has just shown a high one to be a slip is alone too: without it, that one would count.
     """
-    if not sifting.taken or sifting.taken[-1].row in sifting.evidence.ruled:
+    if (
+        not sifting.taken
+        or sifting.taken[-1].row in sifting.evidence.ruled
+        or sifting.seconded_at is not None
+    ):
         return 1.0
     row, after = sifting.taken[-1].row, sifting.steps[-1].after
     miss = sifting.judged[row].miss

@@ -201,6 +201,8 @@ def test_a_bound_that_holds_changes_little_and_refutes_a_slip():
     before = EGSB.every(7, [8.7] * 3)
     bound = EGSB.height(15, 7.9, bound="at_least")
     assert EGSB.given(*before, bound).stands_at(15) == approx(8.7, rel=0.005)
+    weekly = EGSB.every(7, [4.0] * 50, start=20, bound="at_least")
+    assert EGSB.given(*before, *weekly, *MONTHLY).stands_at(370) == approx(8.7, rel=0.03)
     assert EGSB.given(*before, EGSB.height(14.5, 5), bound).verdicts[-2] == "slip"
     assert EGSB.given(*before, EGSB.height(14.5, 5), replace(bound, height=2)).verdicts[-2] == "waits"
 
@@ -211,6 +213,7 @@ def test_no_tap_in_the_sludge_waits_and_is_then_a_loss(lowest):
     assert UASB.given(*records[:2]).verdicts[-1] == "waits"
     assert UASB.given(*records).stands_at(8) <= max(lowest, 0.05)
     assert UASB.given(*records).standing
+    assert UASB.given(*records).found.unconfirmed == 1
 
 
 def test_a_tap_is_in_the_bed_by_its_own_solids():

@@ -73,6 +73,16 @@ def test_two_heights_that_agree_always_win(reactor, factor, earlier, days):
 
 
 @quick
+@given(reactors, st.floats(1, 3), st.sampled_from([0, 1, 30, 700]), st.booleans())
+def test_a_broken_bound_is_kept_to_and_not_far_passed(reactor, factor, day, upper):
+    usual = reactor.given().stands_at(0)
+    bound = min(usual / factor if upper else usual * factor, reactor.bed.liquid_height)
+    told = reactor.every(1, [bound] * (1 + upper), start=day, bound="at_most" if upper else "at_least")
+    beyond = reactor.given(reactor.height(0, usual), *told).stands_at(day + upper) / bound
+    assert 0.9 < beyond <= 1.001 if upper else 0.999 <= beyond < 1.1
+
+
+@quick
 @given(reactors, st.floats(0.6, 1.6), st.floats(0.6, 1.6))
 def test_the_records_outlive_an_edit_of_the_config(reactor, size, amount):
     height = reactor.given().stands_at(0)

@@ -6,14 +6,25 @@ from functools import cache
 import numpy as np
 
 from models import sizes
+from models.amount import Height
+from models.amount.estimator import estimate
 from models.bed import Bed
-from models.calibration import calibrate
 from models.fleet import Fleet
 from tests.validation import papers
 from tests.validation.papers import HOUR, WARM
 
 LIU_TARGETS = {1: 1.6, 2: 2.2}
 DOHDOH_TARGET = 0.30
+FIXED_AMOUNT = {1: 1.68, 2: 1.45, "dohdoh": 0.256}
+"""The held-out errors of models.calibration alone, which takes the amount of sludge as fixed."""
+MOST_WORSE = 1.1
+
+
+def calibrate(bed, *columns):
+    """As `bedwatch calibrate` does with a file of u_l, u_g, temperature and height."""
+    rows = np.transpose(np.broadcast_arrays(*columns)).tolist()
+    heights = [Height(time=0, u_l=u_l, u_g=u_g, temperature=t, height=h, batch=1) for u_l, u_g, t, h in rows]
+    return estimate(bed, heights).calibration
 
 
 @dataclass(frozen=True)

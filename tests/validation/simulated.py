@@ -14,8 +14,8 @@ import numpy as np
 from chemicals.viscosity import mu_IAPWS
 
 from models.bed import Bed
-from models.calibration import calibrate
 from models.fleet import Fleet
+from tests.validation.held_out import calibrate
 from tests.validation.papers import HOUR
 
 PLANTS = 200

@@ -17,7 +17,7 @@ from models.amount.records import DAY, Height
 from models.arrays import floats
 from models.bed import Bed
 from models.calibration import Report, calibration_report
-from models.calibration.measurements import DEFAULT_ERROR, FLOW_SPREAD, SHAPE_POINTS
+from models.calibration.measurements import DEFAULT_ERROR, FLOW_SPREAD, LEAST_ERROR, SHAPE_POINTS
 
 REPEAT = 600.0
 """The same number again within this time is a repeated entry and no second measurement."""
@@ -32,7 +32,7 @@ _YEAR = 365 * DAY
 def error_of(height: Height) -> float:
     """The 90% half-width of ln(height)."""
     stated = height.error is not None and height.bound is None
-    return max(math.log1p((height.error or 0) / height.height if stated else DEFAULT_ERROR), 1e-3)
+    return max(math.log1p((height.error or 0) / height.height if stated else DEFAULT_ERROR), LEAST_ERROR)
 
 
 class FlowTest(NamedTuple):
@@ -109,6 +109,15 @@ class Evidence:
             return None
         test = FlowTest.of(self.bed, self.heights, rows)
         return test if test.holds and _rise_with_flow([self.heights[row] for row in test.kept]) else None
+
+    def corrects_a_guess(self, row: int) -> bool:
+        """Whether the granules were guessed from VSS/TSS, and this height has room for the configured amount.
+
+        As a first height it has only that guess against it, and needs no second.
+        """
+        bed, height = self.bed, self.heights[row]
+        guessed = bed.from_vss_tss and bed.settling_velocity is None and bed.tested_curve is None
+        return guessed and not height.bound and height.height >= bed.settled_height
 
     def is_file(self, test: FlowTest) -> bool:
         return any(test is file for file in self.files)

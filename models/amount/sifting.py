@@ -136,7 +136,10 @@ class Sifting:
         if borne_out is not None:
             return "counts" if borne_out else "slip"
         sensor_agrees = abs(self.evidence.by_sensor.get(row, math.inf)) < abs(miss) / 4
-        return "counts" if not low or miss >= STEEPER * self._fall or sensor_agrees else "waits"
+        alone = miss < STEEPER * self._fall and not sensor_agrees
+        return (
+            "waits" if low and alone and (self.steps or not self.evidence.corrects_a_guess(row)) else "counts"
+        )
 
     def _borne_out(self, row: int, miss: float, any_flow: bool = False) -> bool | None:
         """Whether later measurements side with this one or with the estimate. None if they cannot tell.

@@ -157,6 +157,8 @@ def unconfirmed_of(sifting: Sifting, lowered: float) -> float:
         return 1.0
     row, after = sifting.taken[-1].row, sifting.steps[-1].after
     miss = sifting.judged[row].miss
+    if len(sifting.taken) == 1 and sifting.evidence.corrects_a_guess(row):
+        return lowered
     overruled = [judged for judged in sifting.judged[:row] if judged.verdict != "repeat"][-1:]
     if overruled and overruled[0].verdict == "slip" and overruled[0].miss > max(miss, 0):
         return max(

@@ -10,6 +10,7 @@ from models.bed import Bed
 
 DEFAULT_ERROR = 0.03
 """The 90% half-width of a measured height, as a share of it, where none is stated."""
+LEAST_ERROR = 1e-3
 
 SHAPE_POINTS = 3
 FLOW_SPREAD = 0.25
@@ -65,5 +66,5 @@ def checked(
             f"above the liquid level of {bed.liquid_height:g} m"
         )
     relative = np.where(np.isnan(stated), DEFAULT_ERROR, stated / height)
-    deviation = np.hypot(np.log1p(relative), band.drift(age - age.min())) / band.Z90
+    deviation = np.hypot(np.log1p(relative).clip(min=LEAST_ERROR), band.drift(age - age.min())) / band.Z90
     return Measurements(u_l, u_g, temperature, height, settled_scale, deviation)

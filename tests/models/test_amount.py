@@ -270,6 +270,9 @@ def test_a_high_bed_at_a_new_flow_is_not_refuted_at_the_usual_one():
 def test_heights_correct_a_config_by_which_the_bed_would_be_washed_out():
     fine = replace(EGSB, bed=replace(EGSB.bed, granule_diameter=0.18e-3, from_vss_tss=True))
     assert fine.given().stands_at(0) == fine.bed.liquid_height
+    first = fine.given(fine.height(0, 8.7))
+    assert (first.stands_at(0), first.found.unconfirmed) == (approx(8.7, rel=0.03), 1)
+    assert fine.given(fine.height(0, 0.87)).verdicts == ["waits"]
     reactor = fine.given(*fine.every(7, [8.7, 8.6, 8.7]))
     assert (reactor.stands_at(14), reactor.found.mismatch) == (approx(8.67, rel=0.02), None)
     assert reactor.amount(14).settled > 0.6 * 7

@@ -20,7 +20,8 @@ ENV PATH=/opt/bedwatch/bin:$PATH BEDWATCH_CONFIG=/etc/bedwatch/bedwatch.toml PYT
 USER 847
 VOLUME /var/lib/bedwatch
 EXPOSE 8470
+# The check goes straight to the agent, whatever proxy the environment names.
 HEALTHCHECK --interval=30s --timeout=10s --start-period=60s \
-    CMD ["python", "-c", "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8470/healthz', timeout=5).close()"]
+    CMD ["python", "-c", "from urllib.request import build_opener, ProxyHandler; build_opener(ProxyHandler({})).open('http://127.0.0.1:8470/healthz', timeout=5).close()"]
 ENTRYPOINT ["bedwatch"]
 CMD ["run"]

@@ -14,6 +14,10 @@ services:
       - --influxdb=http://influxdb:8086
       - --bucket=bedwatch
     environment:
+      <<: &direct
+        # Behind a proxy, Docker sets the proxy variables in every container, in both spellings.
+        NO_PROXY: localhost,127.0.0.1,influxdb
+        no_proxy: localhost,127.0.0.1,influxdb
       CONSOLE_PASSWORD: ${CONSOLE_PASSWORD:?run ./passwords.sh first}
       BEDWATCH_INFLUXDB__ORG: bedwatch
       BEDWATCH_INFLUXDB__TOKEN: ${INFLUXDB_TOKEN:?run ./passwords.sh first}
@@ -50,6 +54,7 @@ services:
   influxdb:
     image: influxdb:2.9.1
     environment:
+      <<: *direct
       DOCKER_INFLUXDB_INIT_MODE: setup
       DOCKER_INFLUXDB_INIT_USERNAME: admin
       DOCKER_INFLUXDB_INIT_PASSWORD: ${INFLUXDB_ADMIN_PASSWORD:?run ./passwords.sh first}
@@ -73,6 +78,7 @@ services:
   grafana:
     image: grafana/grafana:13.1.1
     environment:
+      <<: *direct
       GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:?run ./passwords.sh first}
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/bedwatch/reactor.json
       GF_ANALYTICS_REPORTING_ENABLED: "false"

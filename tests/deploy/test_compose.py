@@ -45,6 +45,12 @@ def test_images_are_pinned_and_ports_are_on_loopback():
     assert all(port.startswith("127.0.0.1:") for service in SERVICES.values() for port in service["ports"])
 
 
+@pytest.mark.parametrize("service", ["agent", "influxdb", "grafana"])
+def test_no_container_reaches_influxdb_through_a_proxy(service):
+    for key in ("NO_PROXY", "no_proxy"):
+        assert {"influxdb", "127.0.0.1"} <= set(SERVICES[service]["environment"][key].split(","))
+
+
 def test_what_is_mounted_or_copied_is_there():
     mounts = dict(v.split(":")[1::-1] for s in SERVICES.values() for v in s["volumes"] if v.startswith("."))
     assert all((COMPOSE / source).exists() for source in mounts.values())
@@ -114,4 +120,5 @@ def test_the_demo_runs_with_the_command_and_environment_of_its_container(tmp_pat
 
             check = re.search(r'CMD \["python", "-c", "(.*)"]', (DEPLOY / "Dockerfile").read_text())[1]
             healthy = [sys.executable, "-c", check.replace("8470", str(port))]
-            wait_for(lambda: subprocess.run(healthy, env={}, capture_output=True).returncode == 0)
+            dead_proxy = {"http_proxy": f"http://127.0.0.1:{free_port()}"}
+            wait_for(lambda: subprocess.run(healthy, env=dead_proxy, capture_output=True).returncode == 0)

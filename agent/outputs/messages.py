@@ -1,10 +1,5 @@
-"""Words alarm events as notifications, as fully as a service has room for.
+"""Words alarm events as notifications, as fully as a service has room for."""
 
-A text is shortened by whole words, so that no number is cut into another. Its last sentence, which says
-what to do, is kept longest.
-"""
-
-import re
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -17,6 +12,7 @@ from agent.alarms.event import Event
 from agent.alarms.machine import Cause
 from agent.config.alarms import PRIORITIES
 from agent.outputs.news import News, news_of, together, worst_first
+from agent.outputs.shorten import Text
 
 DIGEST_LINES = 30
 """Alarms that a digest tells in full."""
@@ -32,12 +28,18 @@ class Message(NamedTuple):
     body: str
     priority: Literal["low", "medium", "high", "normal"]
 
+    @property
+    def size(self) -> int:
+        return len(self.title) + len(self.body)
+
 
 class Draft(NamedTuple):
     message: Message
     news: list[News]
     """What it tells, by name or in a count. The rest needs another message."""
     shortest: bool = False
+    least: int = 0
+    """The characters that it takes to name the worst alarm and say what to do."""
 
 
 def single(event: Event, site: str, zone: ZoneInfo) -> Message:
@@ -62,7 +64,7 @@ class Wording:
         """The next message for the news of one or more alarms. It always tells the worst."""
         news = worst_first(news)
         if len(news) > 1 and self._fit((draft := self.digest(news)).message) and len(draft.news) > 1:
-            return draft
+            return draft._replace(least=_terse(news[0])[0].size)
         return self._single(news[0])
 
     def _fit(self, message: Message) -> bool:
@@ -89,35 +91,24 @@ class Wording:
         title = f"{_headline(news)} {place}: {_name(event)}"
         waiting = " Nobody has acknowledged it." if event.event in _HEADINGS else ""
         body = f"{_text(news)}{waiting}\n{self._clock(event.time)}, alarm {event.id}{self._earlier(news)}"
-        if self.fits(title, body):
-            return Draft(Message(title, body, priority), [news])
-
-        when = f"{self._clock(event.time, short=True)}{_times(news)}"
-        start, advice = _split(_text(news))
-        words = start.split()
-
-        def shortened(count: int) -> Message:
-            kept = [*words[:count], *(["..."] if 0 < count < len(words) else []), advice]
-            return Message(title, f"{' '.join(kept)}\n{when}", priority)
-
-        for message in (
-            shortened(_most(0, len(words), lambda count: self._fit(shortened(count)))),
-            Message(title, when, priority),
-        ):
-            if self._fit(message):
-                return Draft(message, [news])
-        return Draft(Message(_headline(news), _label(event, 24) + _times(news), priority), [news], True)
+        when, terse = f"{self._clock(event.time, short=True)}{_times(news)}", _terse(news)
+        text = _parts(news)
+        bodies = [body, *(f"{form}\n{when}" for form in text.forms()), *([] if text.action else [when])]
+        forms = [*(Message(title, each, priority) for each in bodies), *terse]
+        message = next(filter(self._fit, forms), terse[-1])
+        return Draft(message, [news], message is terse[-1], terse[0].size)
 
     def digest(self, news: Sequence[News]) -> Draft:
         """`news` is worst first. Room goes to the alarms that must be named: to their names, then to what
-        to do, then to their whole text. What is left goes to the others in the same way.
+        to do, then to the rest of the advice, then to their whole text. What is left goes to the others in
+        the same way.
         """
         must = max(1, sum(each.must_be_named for each in news))
         forms = [self._forms(each) for each in news]
 
         def draft(counts: list[int]) -> Draft:
-            named, advised, whole = counts
-            lines = [forms[i][(i < advised) + (i < whole)] for i in range(named)]
+            named, *fuller = counts
+            lines = [forms[i][sum(i < count for count in fuller)] for i in range(named)]
             told, rest = news if named >= must else news[:named], news[named:]
             if named < must:
                 lines.append(f"{len(rest)} more to follow.")
@@ -127,7 +118,7 @@ class Wording:
             title = f"{_headline(news[0])} {self.site}: digest, {_counts(told)}"
             return Draft(Message(title, "\n".join(lines), _priority(news[0])), list(told))
 
-        counts = [1, 0, 0]
+        counts = [1, 0, 0, 0]
 
         def grow(form: int, most: int) -> None:
             def fits(count: int) -> bool:
@@ -138,21 +129,23 @@ class Wording:
         for most in (must, len(news)):
             grow(0, most)
             grow(1, counts[0])
-            grow(2, min(counts[1], DIGEST_LINES))
-            if counts[2] < min(most, DIGEST_LINES):
+            grow(2, counts[1])
+            grow(3, min(counts[2], DIGEST_LINES))
+            if counts[3] < min(most, DIGEST_LINES):
                 break
         return draft(counts)
 
-    def _forms(self, news: News) -> tuple[str, str, str]:
-        """An alarm in a digest: its name, its name with what to do, and all of it."""
+    def _forms(self, news: News) -> tuple[str, str, str, str]:
+        """An alarm in a digest: its name, with what to do, with all the advice, and all of it."""
         event = news.event
         name = f"{_headline(news)} {_label(event)}{_times(news)}"
-        advice = f" {_split(_text(news))[1]}" if event.active else ""
+        dated, advice = f"{name}, {self._clock(event.time, short=True)}.", _parts(news).advice
         whole = _text(news) + self._earlier(news)
         place = f"{event.reactor or event.subject or self.site}: " if news.retired else ""
         return (
             name,
-            f"{name}, {self._clock(event.time, short=True)}.{advice}",
+            " ".join([dated, *advice[-1:]]),
+            " ".join([dated, *advice]),
             f"[{_state(news)}] {self._clock(event.time)} {event.alarm}. {place}{whole}",
         )
 
@@ -185,10 +178,16 @@ def _text(news: News) -> str:
     return _RETIRED if news.retired else news.event.message
 
 
-def _split(text: str) -> tuple[str, str]:
-    """All but the last sentence, and the last sentence. A remark in brackets stays with the one before it."""
-    *start, last = re.split(r"(?<=\.) (?=[A-Z])", text)
-    return " ".join(start), last
+def _parts(news: News) -> Text:
+    event = news.event
+    return Text.of(event.message, event.advice) if event.active else Text(_text(news), [], "")
+
+
+def _terse(news: News) -> list[Message]:
+    """Without site and time: the alarm's name with what to do, down to the name alone."""
+    name = _label(news.event, 24) + _times(news)
+    bodies = [*(f"{name}. {action}" for action in _parts(news).actions()), name]
+    return [Message(_headline(news), body, _priority(news)) for body in bodies]
 
 
 def _times(news: News) -> str:

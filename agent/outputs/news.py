@@ -24,6 +24,8 @@ class News(NamedTuple):
     """Wall time of the first trip."""
     urgent: bool
     """It holds the first word of a high alarm."""
+    wanted: bool = True
+    """False for an end that the recipient's routing leaves out. It goes only with news that it outdates."""
 
     @property
     def retired(self) -> bool:
@@ -62,9 +64,8 @@ def together(story: Iterable[News]) -> News:
         peaks = filter(None, (new.peak, old.peak))
         peak = max(peaks, key=lambda event: PRIORITIES.index(event.priority), default=None)
         since = old.since if old.trips else new.since
-        return News(
-            old.first, new.last, new.event, peak, old.trips + new.trips, since, old.urgent or new.urgent
-        )
+        urgent, wanted = old.urgent or new.urgent, old.wanted or new.wanted
+        return News(old.first, new.last, new.event, peak, old.trips + new.trips, since, urgent, wanted)
 
     return reduce(join, story)
 

@@ -6,14 +6,15 @@ from enum import Enum, auto
 
 class Blame(Enum):
     TEXT = auto()
-    """The service said no, in a way that a shorter or another text might mend."""
+    """The service said no to the message itself. A shorter or another text might mend that."""
     SERVICE = auto()
     """No other text would have fared better."""
     UNKNOWN = auto()
+    """It may pass by itself, or it may be the text."""
 
 
 _STATUSES = dict.fromkeys((401, 404, 407, 429, 503), Blame.SERVICE) | dict.fromkeys(
-    (408, 502, 504), Blame.UNKNOWN
+    (400, 413, 414, 422, 431), Blame.TEXT
 )
 
 _CAUSES = (
@@ -49,8 +50,8 @@ class SendFailed(Exception):
 def failure_in(log: list[str]) -> SendFailed:
     text = "\n".join(line for line in log if re.search("Failed|Exception|[Ee]rror", line.partition(":")[0]))
     if status := re.search(r"error=([1-5][0-9][0-9])\b", text):
-        return SendFailed(f"it answered HTTP {status[1]}", _STATUSES.get(int(status[1]), Blame.TEXT))
+        return SendFailed(f"it answered HTTP {status[1]}", _STATUSES.get(int(status[1]), Blame.UNKNOWN))
     for pattern, words, blame in _CAUSES:
         if re.search(pattern, text):
             return SendFailed(words, blame)
-    return SendFailed("the service did not take the message; check the URL", Blame.TEXT)
+    return SendFailed("the service did not take the message; check the URL", Blame.UNKNOWN)

@@ -55,7 +55,9 @@ async def test_a_surge_is_fitted_to_the_service_worst_first(tmp_path, monkeypatc
         assert text.rindex("[HIGH]") < text.index("[MEDIUM]") and text.count(ADVICE) >= 4
 
 
-@pytest.mark.parametrize(("kind", "refusal"), [("ntfy", 413), ("ntfy", 500), ("ntfy", 502), ("mail", 552)])
+@pytest.mark.parametrize(
+    ("kind", "refusal"), [("ntfy", 413), ("ntfy", 403), ("ntfy", 500), ("ntfy", 502), ("mail", 552)]
+)
 async def test_after_a_refusal_a_shorter_form_goes(tmp_path, monkeypatch, kind, refusal):
     with service(kind, monkeypatch) as far:
         far.people, far.limit, far.refusal = far.people[:1], 200, refusal
@@ -68,6 +70,75 @@ async def test_after_a_refusal_a_shorter_form_goes(tmp_path, monkeypatch, kind, 
     short, whole = far.inbox[far.people[0]]
     assert short.startswith("[HIGH] plant U0: washout\n") and ADVICE in short
     assert event("U1").message in whole
+
+
+@pytest.mark.parametrize("status", [403, 500, 520])
+async def test_a_passing_error_does_not_cost_an_alarm_its_text(tmp_path, webhook, monkeypatch, status):
+    monkeypatch.setattr(Backoff, "next", lambda *_: 0.01)
+    statuses = iter([status] * 3)
+    webhook.answer = lambda request: (next(statuses, 200), "", {})
+    async with Daemon(plant(tmp_path, f'[[notify]]\nurl = "{webhook.apprise_url}"')) as daemon:
+        await daemon.store.commit(None, surge(1))
+        await all_told(daemon)
+    (message,) = webhook.received
+    assert event("U0").message in message["message"]
+
+
+@pytest.mark.parametrize("limit", [60, 70, 100])
+async def test_halving_does_not_pass_over_the_last_form_that_says_what_to_do(tmp_path, monkeypatch, limit):
+    with service("pushover", monkeypatch) as far:
+        far.limit = limit
+        async with Daemon(plant(tmp_path, far.table())) as daemon:
+            await daemon.store.commit(None, surge(2))
+            await all_told(daemon)
+    assert [ADVICE in text for text in far.inbox["s3cret"]] == [True, True]
+
+
+@pytest.mark.parametrize("routing", ["", "return_to_normal = false"])
+@pytest.mark.parametrize("restart", [False, True])
+async def test_an_alarm_that_ended_in_an_outage_is_not_told_as_standing(
+    tmp_path, monkeypatch, routing, restart
+):
+    monkeypatch.setattr(daemon_module, "DRAIN", 0)
+    with service("pushover", monkeypatch) as far:
+        far.away, config = True, plant(tmp_path, far.table(routing))
+        async with Daemon(config) as daemon:
+            for cause in ("trip", "clear"):
+                await daemon.store.commit(None, [event("U0", cause), event("U1", cause, "medium")])
+                await asyncio.sleep(0.1)
+            if not restart:
+                far.away = False
+                await all_told(daemon)
+        far.away = False
+        async with Daemon(config) as daemon:
+            await all_told(daemon)
+    inbox = far.inbox["s3cret"]
+    assert titles(inbox) == ["[WAS HIGH, CLEARED] plant U0: washout", "[CLEARED] plant U1: washout"]
+    assert all(event(f"U{i}").message in text for i, text in enumerate(inbox))
+
+
+@pytest.mark.parametrize(
+    ("routing", "status", "heard"),
+    [
+        ("", 200, ["[HIGH]", "[CLEARED]"]),
+        ("return_to_normal = false", 200, ["[HIGH]"]),
+        ("return_to_normal = false", 503, ["[WAS HIGH, CLEARED]"]),
+    ],
+)
+async def test_an_alarm_that_ends_while_its_trip_is_under_way(
+    tmp_path, webhook, monkeypatch, routing, status, heard
+):
+    monkeypatch.setattr(Backoff, "next", lambda *_: 0.01)
+    go_on, statuses = threading.Event(), iter([status])
+    webhook.answer = lambda request: (go_on.wait(60) and next(statuses, 200), "", {})
+    async with Daemon(plant(tmp_path, f'[[notify]]\nurl = "{webhook.apprise_url}"\n{routing}')) as daemon:
+        await daemon.store.commit(None, [event("U0")])
+        await until(lambda: webhook.requests)
+        await daemon.store.commit(None, [event("U0", "clear")])
+        await asyncio.sleep(0.05)
+        go_on.set()
+        await all_told(daemon)
+    assert [message["title"] for message in webhook.received] == [f"{h} plant U0: washout" for h in heard]
 
 
 async def test_an_alarm_that_is_refused_in_every_form_holds_up_no_other(tmp_path, monkeypatch):

@@ -1,12 +1,14 @@
 """The words of notifications, at every length."""
 
 import re
+from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 import pytest
 
 from agent.outputs.messages import Wording, digest, single
 from agent.outputs.news import news_of, together
+from tests.support.core import FEED, GAS, Rig
 from tests.support.recipients import ADVICE, event, trips_heard
 
 UTC = ZoneInfo("UTC")
@@ -27,9 +29,78 @@ def texts(stories, room):
 def test_one_sms_keeps_what_to_do():
     assert texts([[event("U1")]], 160) == [
         "[HIGH] north U1: washout\n"
-        "U1: liquid and gas rise at 21.4 m/h, 106% of the washout velocity of 20.1 m/h, "
-        "... Cut feed plus recycle to below 110 m3/h.\n01 Jan 00:00"
+        "U1: liquid and gas rise at 21.4 m/h, 106% "
+        "... It may reach the separator in 4 min. Cut feed plus recycle to below 110 m3/h.\n01 Jan 00:00"
     ]
+
+
+def test_a_caveat_never_takes_the_place_of_the_advice():
+    rig, dead = Rig(FEED + GAS), ("no answer",)
+    rig.run(10, feed=50, gas=20)
+    rig.run(30, feed=300, gas=dead)
+    trip = next(e for e in rig.events if e.notify and e.alarm == "bed_high_high")
+    advice = r"It may reach the separator in \d+ min\. Cut [a-z ]+ to below 115 m3/h\."
+    caveat = "A signal is missing or over its range, so the truth may be worse."
+    assert re.fullmatch(advice, texts([[trip]], 160)[0].splitlines()[1])
+    assert re.fullmatch(
+        f"R1: the bed is .* [.]{{3}} {advice} {caveat}", texts([[trip]], 250)[0].splitlines()[1]
+    )
+    (digest_text,) = texts([[trip], [replace(trip, id="R2.bed_high_high", reactors=("R2",))]], 300)
+    assert len(re.findall(advice, digest_text)) == 2
+
+    rig.restart()
+    rig.run(1, feed=dead, gas=dead)
+    rig.act("acknowledge", trip.id, "ann")
+    assert rig.events[-1].advice and rig.events[-1].advice in rig.events[-1].message
+
+
+@pytest.mark.parametrize(
+    "remark",
+    [
+        "",
+        " A signal is missing, so the truth may be worse.",
+        " (That is the last that is known: it cannot be checked now.)",
+    ],
+)
+def test_an_event_of_the_first_release_keeps_what_to_do(remark):
+    old = replace(event("U1"), advice="", message=event("U1").message + remark)
+    for room in (58, 100, 160, 250):
+        (text,) = texts([[old]], room)
+        assert ADVICE in text and (remark in text or "21.4 m/h" not in text)
+
+
+def test_an_alarm_that_is_about_to_clear_gives_no_advice():
+    rig = Rig(step=5)
+    rig.run(30, feed=300)
+    rig.run(20, feed=50)
+    rig.act("acknowledge", "R1.washout", "ann")
+    body = texts([[rig.events[-1]]], 130)[0].splitlines()[1]
+    assert re.fullmatch(
+        r"R1: back within the limit of washout; .*\.{3} The alarm clears if this lasts\.", body
+    )
+
+
+@pytest.mark.parametrize(
+    ("room", "told"),
+    [
+        (
+            140,
+            "It may reach the separator in 4 min. There is too much sludge. "
+            "Withdraw 9 m3, counted as settled.",
+        ),
+        (120, "It may reach the separator in 4 min. Withdraw 9 m3, counted as settled."),
+        (80, "Withdraw 9 m3, counted as settled."),
+        (60, "U1 washout. Withdraw 9 m3, counted as settled."),
+        (50, "U1 washout. Withdraw 9 m3 ..."),
+        (30, "U1 washout"),
+    ],
+)
+def test_long_advice_keeps_its_action_and_then_the_time_left(room, told):
+    advice = (
+        "It may reach the separator in 4 min. There is too much sludge. Withdraw 9 m3, counted as settled."
+    )
+    trip = replace(event("U1"), advice=advice, message=f"U1: the bed is high. {advice}")
+    assert texts([[trip]], room)[0].splitlines()[1] == told
 
 
 def test_no_length_cuts_a_number():
@@ -37,7 +108,7 @@ def test_no_length_cuts_a_number():
     for room in range(20, 330):
         (text,) = texts([[event("U1")]], room)
         assert len(text) - 1 <= room and trips_heard([text]) == {"U1": 1}
-        assert (ADVICE in text) == (room >= 77)
+        assert (ADVICE in text) == (room >= 58)
         assert room < 77 or set(text.splitlines()[1].split()) <= whole | {"..."}
 
 

@@ -144,6 +144,7 @@ def event(reactor, cause="trip", priority="high", alarm="washout", time=17672256
         active=active,
         message=text if cause != "clear" else f"{reactor}: back to normal.",
         notify=True,
+        advice=f"It may reach the separator in 4 min. {ADVICE}" if cause != "clear" else "",
     )
 
 

@@ -97,7 +97,7 @@ class Courier:
             outbox.read = page[-1][0] if page else head
 
     def _take(self, page: list[tuple[int, Event]]) -> None:
-        self.outbox.take([(number, event) for number, event in page if self._wanted(event)])
+        self.outbox.take(page, self._wanted)
 
     # What goes when
 
@@ -133,6 +133,8 @@ class Courier:
         if following or count > (1 if flood else SINGLY):
             return news
         story = ready[next((each for each in news if each.urgent), news[0]).event.id]
+        if not all(each.event.active for each in story):
+            return [together(story)]  # Told one by one, an alarm that has ended would read as standing.
         # What came before a high trip is outdated by it, and goes with it.
         return [together(story[: 1 + next((i for i, each in enumerate(story) if each.urgent), 0)])]
 
@@ -181,7 +183,7 @@ class Courier:
 
     def _failed(self, sending: Sending, error: BaseException, now: float) -> None:
         if not isinstance(error, SendFailed):  # Its message may quote the URL.
-            error = SendFailed(f"sending broke down ({type(error).__name__})", Blame.TEXT)
+            error = SendFailed(f"sending broke down ({type(error).__name__})", Blame.UNKNOWN)
         self.outbox.came_back(sending)
         if not any(news.event.id in self.outbox.waiting for news in sending.draft.news):
             return  # A later message has outdated it.

@@ -1,10 +1,12 @@
 """What one recipient is owed, alarm by alarm, so that any alarm can go before any other."""
 
 from bisect import insort
+from collections.abc import Callable
 from concurrent.futures import Future
 from typing import NamedTuple
 
 from agent.alarms.event import Event
+from agent.alarms.machine import Cause
 from agent.outputs.messages import Draft
 from agent.outputs.news import News, news_of, together
 from agent.outputs.notify.accounts import Account
@@ -35,15 +37,16 @@ class Outbox:
     def _unanswered(self) -> list[News]:
         return [news for sending in self.under_way for news in sending.draft.news]
 
-    def take(self, events: list[tuple[int, Event]]) -> None:
-        """Those that were taken before are passed over."""
+    def take(self, events: list[tuple[int, Event]], wanted: Callable[[Event], bool]) -> None:
+        """Those taken before are passed over. An alarm that is still owed gets its end, wanted or not."""
         unanswered: dict[str, list[News]] = {}
         for news in self._unanswered():
             unanswered.setdefault(news.event.id, []).append(news)
         for number, event in events:
             known = self.waiting.get(event.id, []) + unanswered.get(event.id, [])
-            if not any(news.first <= number <= news.last for news in known):
-                self._add(news_of(number, event))
+            asked, ends = wanted(event), event.event in (Cause.CLEAR, Cause.RETIRE)
+            if (asked or (known and ends)) and not any(news.first <= number <= news.last for news in known):
+                self._add(news_of(number, event)._replace(wanted=asked))
 
     def _add(self, news: News) -> None:
         if news.last > self._told.get(news.event.id, 0):
@@ -77,6 +80,12 @@ class Outbox:
         for news in sending.draft.news:
             self._told[news.event.id] = max(news.last, self._told.get(news.event.id, 0))
             self._drop(news)
+        owed = {news.event.id for news in self._unanswered()}
+        self.waiting = {
+            id: story
+            for id, story in self.waiting.items()
+            if id in owed or any(news.wanted for news in story)
+        }
 
     def came_back(self, sending: Sending) -> None:
         self.under_way.remove(sending)

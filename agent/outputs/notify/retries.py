@@ -3,10 +3,10 @@
 A service that is away is tried again after a pause, or at once for a new high alarm. Where the cause
 is unknown, any new event goes at once.
 
-A service that refuses is given half the length, again and again, down to the name of one alarm. If that is
-refused too, either that alarm or the recipient is at fault. To learn which, another alarm is tried. All
-that waits is set aside until the next round; a new event goes at once, and a success frees the alarms that
-were not refused themselves.
+A service that refuses is given half the length, again and again, down to one alarm with what to do, and then
+to its name. If that is refused too, either that alarm or the recipient is at fault. To learn which, another
+alarm is tried. All that waits is set aside until the next round; a new event goes at once, and a success
+frees the alarms that were not refused themselves.
 """
 
 import math
@@ -20,7 +20,7 @@ from drivers.notify import Blame
 Waiting = dict[str, list[News]]
 
 DOUBT_EVERY = 4
-"""Each so many rounds a failure of unknown cause counts as a refusal: a gateway may choke on a text."""
+"""Each so many rounds a failure of unknown cause counts as a refusal: a server may choke on a text."""
 
 
 class _Refusal(NamedTuple):
@@ -74,7 +74,8 @@ class Retries:
         draft, doubt = sending.draft, self._rounds % DOUBT_EVERY == DOUBT_EVERY - 1
         refused = blame == Blame.TEXT or (blame == Blame.UNKNOWN and doubt)
         if refused and not draft.shortest:
-            self.room = (len(draft.message.title) + len(draft.message.body)) // 2
+            size = draft.message.size
+            self.room = max(size // 2, draft.least) if size > draft.least else size - 1
             self._away = False
             return False
         self.room, self._away = math.inf, blame == Blame.SERVICE

@@ -85,8 +85,8 @@ class Probe:
     @classmethod
     def from_kept(cls, kept: dict[str, Any]) -> "Probe":
         probe = cls()
-        probe._hours.extend(kept["hours"])
-        probe.high, probe._excess = bool(kept["high"]), kept["excess"]
-        probe.solids, probe.usual = kept["high"] or (math.nan, median(probe._hours or [math.nan]))
-        probe._flow = kept.get("flow", 0.0)
+        probe._hours.extend(map(float, kept["hours"]))
+        probe.high, probe._excess = bool(kept["high"]), float(kept["excess"])
+        probe.solids, probe.usual = map(float, kept["high"] or (math.nan, median(probe._hours or [math.nan])))
+        probe._flow = float(kept.get("flow", 0.0))
         return probe

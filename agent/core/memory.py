@@ -6,7 +6,8 @@ that are high just then as the usual ones.
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from agent.core.effluent import Probe
@@ -42,13 +43,26 @@ def learnt(monitor: Monitor) -> dict[str, Any]:
     }
 
 
+@contextmanager
+def recalling(key: str, damaged: set[str]) -> Iterator[None]:
+    """Around a recall. A value of the wrong shape ends it, and its key joins `damaged`.
+
+    So each recall converts its numbers, which would otherwise fail at some later step.
+    """
+    try:
+        yield
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        log.warning("What was kept as %s is damaged, and begins afresh: %r", key, error)
+        damaged.add(key)
+
+
 def recall_running(
     kept: Mapping[str, Any], checkers: Checkers, monitors: Mapping[str, Monitor], then: float
 ) -> None:
     """`then` is the time of `running` on the present monotonic clock."""
     for reactor, signal, role, normal, held in kept["held"]:
         if (checker := checkers.get((reactor, signal))) and checker.spec.kind == (role, normal):
-            checker.held = held
+            checker.held = float(held)
     for name, bed in kept["beds"].items():
         if name in monitors:
             monitors[name].bed = Surface.from_kept(bed, then)
@@ -58,10 +72,7 @@ def recall_learnt(kept: Mapping[str, Any], monitor: Monitor) -> None:
     monitor.peak = DailyPeak.from_kept(kept["peaks"])
     if monitor.probe and kept["solids"]:
         monitor.probe = Probe.from_kept(kept["solids"])
-    try:
-        monitor.hear_level(kept["level"])
-    except ValueError as error:
-        log.warning("The level sensor is followed afresh: %s", error)
+    monitor.hear_level(kept["level"])
 
 
 def recall_first_release(kept: Mapping[str, Any], monitor: Monitor, time: int) -> None:

@@ -58,4 +58,4 @@ class DailyPeak:
 
     @classmethod
     def from_kept(cls, kept: list[list[float]]) -> "DailyPeak":
-        return cls({int(day): Peak(*peak) for day, *peak in kept})
+        return cls({int(day): Peak(*map(float, peak)) for day, *peak in kept})

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from agent.alarms.board import Board
 from agent.alarms.event import Event
+from agent.alarms.kept import check_kept
 from agent.config.root import Config
 from agent.core import level, memory
 from agent.core.dependence import checker_for
@@ -69,11 +70,15 @@ class Core:
         """Each reactor's u_l, u_g and temperature at the last step, as far as they were known."""
         self._failing: set[int] = set()
         self._remember_at = self._learnt_at = -math.inf
+        self.damaged: set[str] = set()
+        """The keys of `kept` that could not be taken up in full."""
         kept = kept or {}
         self.board.maintenance = set(kept.get("maintenance", ()))
         for key, value in kept.items():
             if key.startswith("alarm:"):
-                self.board.load(key.removeprefix("alarm:"), value)
+                with memory.recalling(key, self.damaged):
+                    check_kept(id := key.removeprefix("alarm:"), value)
+                    self.board.load(id, value)
         self.configure(config, knowledge)
         self._recall(kept)
 
@@ -160,13 +165,16 @@ class Core:
 
     def _recall(self, kept: Mapping[str, Any]) -> None:
         if running := kept.get("memory"):
-            memory.recall_running(running, self.checkers, self.monitors, self._then(running["time"]))
+            with memory.recalling("memory", self.damaged):
+                memory.recall_running(running, self.checkers, self.monitors, self._then(running["time"]))
         for name, learnt in kept.get("learnt", {}).items():
             if name in self.monitors:
-                memory.recall_learnt(learnt, self.monitors[name])
+                with memory.recalling("learnt", self.damaged):
+                    memory.recall_learnt(learnt, self.monitors[name])
         for name, tracker in kept.get("levels", {}).items():
             if name in self.monitors:
-                memory.recall_first_release(tracker, self.monitors[name], self.board.time)
+                with memory.recalling("levels", self.damaged):
+                    memory.recall_first_release(tracker, self.monitors[name], self.board.time)
         self._take_up_levels()
         self._weigh_peaks(self.monitors)
 

@@ -124,4 +124,8 @@ class Surface:
     @classmethod
     def from_kept(cls, kept: list[Any], at: float) -> Self:
         height, highest, last_known, unproven = kept
+        height, highest, unproven = map(float, (height, highest, unproven))
+        if last_known is not None:
+            heading, terms = last_known
+            last_known = float(heading), [float(term) for term, _ in zip(terms, lag.TERMS, strict=True)]
         return cls(height, highest, at, at, height, last_known, unproven=unproven)

@@ -63,6 +63,7 @@ class Daemon:
             self._knowledge = KnowledgeKeeper(self.store)
             known, now = self._knowledge.load(config), time.monotonic()
             self.core = Core(config, known, kept=self.store.kept, time=self._clock.label(now), now=now)
+            self.store.discard(self.core.damaged)
             self._refits = Refits(self._knowledge, self._take_up, 0 if last else self.core.board.time)
             self.charts = Charts(self.core, lambda: self._knowledge.fault)
             if last:

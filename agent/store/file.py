@@ -15,12 +15,12 @@ from agent.store import codec
 from agent.store.format import (
     HISTORY_FILE,
     HISTORY_MIGRATIONS,
-    Damaged,
     check_header,
     error_code,
     is_damage,
     open_for_writing,
 )
+from agent.store.kept import decode_kept
 from agent.store.rows import Rows, append, put
 
 PRELOADED_EVENTS = 1000
@@ -53,21 +53,15 @@ class Batch:
     refused: list[tuple[int, str, str]]
     head: int
     durable: bool
-
-
-def _kept(key: str, text: str) -> tuple[str, Any]:
-    """The store's own values are checked for their form, since in format 1 they have no checksum."""
-    value = codec.load_json(text)
-    if key == "ledger" and not (isinstance(value, dict) and value.keys() == {"cursor", "gaps"}):
-        raise Damaged
-    return key, value
+    all_kept: bool = False
+    """`kept` replaces every row, which also removes those that a damaged key hides."""
 
 
 def _read(db: sqlite3.Connection) -> Contents:
     if db.execute("PRAGMA user_version").fetchone()[0] == 0:
         return Contents()
     rows, newest = Rows(db), "ORDER BY seq DESC LIMIT ?"
-    kept = dict(rows.decoded("kept", "", decode=_kept))
+    kept = dict(rows.decoded("kept", "", decode=decode_kept))
     _, tick = next(rows.decoded("ticks", newest, _TICKS_TRIED, decode=codec.Layouts(db).tick), (0, None))
     events = list(rows.decoded("events", newest, PRELOADED_EVENTS, decode=codec.numbered_event))
     first_tick, last_tick, last_event = (
@@ -152,6 +146,8 @@ class HistoryFile:
                 put(db, "ticks", seq, tick.time, layout_id, codec.encode_tick(tick))
             for seq, event in batch.events:
                 put(db, "events", seq, event.time, batch.head, codec.encode_event(event))
+            if batch.all_kept:
+                db.execute("DELETE FROM kept")
             for key, value in batch.kept.items():
                 if value is None:
                     db.execute("DELETE FROM kept WHERE key = ?", (key,))

@@ -11,7 +11,7 @@ import shutil
 import sqlite3
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
@@ -26,6 +26,7 @@ from agent.store import upkeep
 from agent.store.file import PRELOADED_EVENTS, Batch, Contents, HistoryFile
 from agent.store.format import Damaged, is_damage
 from agent.store.history import READ_ERRORS, History
+from agent.store.kept import may_be_account
 from agent.store.ledger import Ledger
 from agent.store.lock import lock
 from agent.store.log import Log
@@ -70,7 +71,9 @@ class Store:
         cursors = [value for key, value in self.kept.items() if key.startswith("cursor:")]
         self.events = Log(max([contents.last_event, *cursors]), contents.events)
         self.size = self._file.size()
-        self._dirty = set(self.kept)  # rows from format 1 gain their checksum
+        self._dirty = set(self.kept)
+        self._all_kept = True
+        """The first write replaces all kept rows: damaged ones go, and those of format 1 gain a checksum."""
         self._refused: deque[tuple[int, str, str]] = deque(maxlen=1000)
         self._thread = ThreadPoolExecutor(1, "store")
         self._job: asyncio.Task[None] | None = None
@@ -97,13 +100,19 @@ class Store:
             return Contents()
 
     def _make_up_for(self, contents: Contents) -> None:
-        """A damaged row may have held an alarm or what an output is owed: better told twice than never."""
+        """A damaged row may have held what an output is owed: better told twice than never."""
         keys = {row.removeprefix("kept ") for row in contents.damaged if row.startswith("kept ")}
-        self._dirty |= keys
-        if keys:
+        accounts = set(filter(may_be_account, keys))
+        if accounts:
             self._owed_after = max(0, contents.first_tick - 1)
-        if any(row.startswith("events ") for row in self._note_rows(contents.damaged)) or keys:
+        lost_events = any(row.startswith("events ") for row in self._note_rows(contents.damaged))
+        if lost_events or accounts - {"ledger", INFLUX_CURSOR}:
             self.was_up_to_date = False
+
+    def discard(self, keys: Collection[str]) -> None:
+        """Remove kept values that their reader could not take up, and count them as damaged."""
+        self.keep(dict.fromkeys(keys))
+        self._note_rows({f"kept {key}" for key in keys})
 
     def _note_rows(self, damaged: set[str]) -> list[str]:
         """Count the damaged rows that were not known, and return them."""
@@ -212,6 +221,7 @@ class Store:
                 list(self._refused),
                 self.ticks.last,
                 durable or self.events.saved < self.events.last,
+                self._all_kept,
             )
             await self._on_thread(self._file.write, batch)
         except (sqlite3.Error, OSError, UsageError) as error:
@@ -219,6 +229,7 @@ class Store:
             return
         self.ticks.saved = batch.ticks[-1][0] if batch.ticks else self.ticks.saved
         self.events.saved = batch.events[-1][0] if batch.events else self.events.saved
+        self._all_kept = False
         self._dirty -= {key for key, value in batch.kept.items() if self.kept.get(key) == value}
         for _ in batch.refused:
             self._refused.popleft()

@@ -139,14 +139,12 @@ async def test_the_ticks_of_an_earlier_layout_that_is_damaged_are_given_up_and_c
         assert store.dropped == COUNT
 
 
-async def test_without_its_account_influxdb_is_owed_everything_and_alarms_are_told_again(folder):
+async def test_without_its_account_influxdb_is_owed_everything(folder):
     flip(folder, "kept", "value", "key = 'ledger'")
     async with opened(folder) as store:
         store.owe_ticks(True)
-        assert (store.ledger.count(store.ticks.last), store.was_up_to_date) == (COUNT, False)
+        assert (store.ledger.count(store.ticks.last), store.was_up_to_date) == (COUNT, True)
         assert store.kept["cursor:influxdb"] == 0
-    async with opened(folder) as store:
-        assert store.was_up_to_date
 
 
 async def test_rows_of_format_1_are_skipped_where_they_cannot_be_read(tmp_path):

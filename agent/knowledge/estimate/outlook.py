@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from agent.core import sludge
 from agent.core.knowledge import Knowledge
+from agent.core.memory import recalling
 from agent.core.peak import DailyPeak
 from agent.errors import WorkError
 from agent.knowledge.estimate.stored import amount_at
@@ -35,7 +36,10 @@ def usual_peak(subject: Subject, counted: Counted) -> Peak | None:
             learnt = (history.kept("learnt") if history else None) or {}
     except WorkError:  # a damaged history must not cost the answer to a measurement
         learnt = {}
-    if subject.name in learnt and (usual := DailyPeak.from_kept(learnt[subject.name]["peaks"]).usual):
+    usual = None
+    with recalling("learnt", set()):
+        usual = DailyPeak.from_kept(learnt[subject.name]["peaks"]).usual if subject.name in learnt else None
+    if usual:
         return Peak(usual.u_l, usual.u_g, usual.temperature, "history")
     newest = max((point for _, point in counted.heights if point.dated), key=lambda p: p.time, default=None)
     return Peak(newest.u_l, newest.u_g, newest.temperature, "measurement") if newest else None

@@ -31,7 +31,9 @@ def read(store: Store, key: str, recipient: str) -> Account:
     cursor, told = store.kept.get(_book_key(key), {}).get(recipient, (0, {}))
     # Numbers past the journal's end, after a part of it was lost, would hide the events that get them next.
     end = store.events.last
-    return Account(min(max(cursor, store.kept[key]), end), {id: min(last, end) for id, last in told.items()})
+    return Account(
+        min(max(cursor, store.kept.get(key, 0)), end), {id: min(last, end) for id, last in told.items()}
+    )
 
 
 def write(store: Store, key: str, accounts: Mapping[str, Account]) -> None:
@@ -46,10 +48,11 @@ def open_all(store: Store, wanted: Mapping[str, Sequence[str]]) -> dict[Holder, 
     A recipient keeps its account when the URL around it is edited. A new one takes over what a removed one
     was still owed, since that is how a mistyped address is mended. Returns the kept accounts' old holders.
     """
-    keys = [key for key in store.kept if key.startswith(CURSOR)]
+    keys = {key for key in store.kept if key.startswith(CURSOR)}
+    keys |= {CURSOR + key.removeprefix(_BOOK) for key in store.kept if key.startswith(_BOOK)}
     old = {
         (key, recipient): read(store, key, recipient)
-        for key in keys
+        for key in sorted(keys)
         for recipient in store.kept.get(_book_key(key)) or wanted.get(key) or ["?"]
     }
     holders = [(key, recipient) for key, recipients in wanted.items() for recipient in recipients]

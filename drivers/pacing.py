@@ -3,7 +3,7 @@
 import math
 from time import monotonic
 
-from drivers.reading import Source
+from drivers.reading import Source, faults_of
 
 _EARLY = 0.1
 """A tick that comes this share of the period early still polls, since ticks jitter."""
@@ -30,3 +30,6 @@ class Paced:
 
     def counters(self) -> dict[str, int]:
         return self._source.counters()
+
+    def faults(self) -> dict[str, str | None]:
+        return faults_of(self._source)

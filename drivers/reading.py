@@ -82,3 +82,8 @@ class Source(Protocol):
 
     def counters(self) -> dict[str, int]:
         """Running totals for `/metrics`, such as timeouts and dropped messages."""
+
+
+def faults_of(source: Source) -> dict[str, str | None]:
+    """A source may have `faults()`: what will stop its readings unless somebody acts, for `agent_fault`."""
+    return source.faults() if hasattr(source, "faults") else {}

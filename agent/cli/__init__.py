@@ -12,7 +12,7 @@ import typer
 from agent.errors import UsageError, WorkError
 
 COMMANDS = (
-    "demo", "init", "check", "predict", "calibrate", "observe", "sludge", "probe",
+    "demo", "init", "check", "predict", "calibrate", "observe", "sludge", "probe", "trust",
     "run", "status", "alarms", "password", "replay", "export", "backup",
 )  # fmt: skip
 """Each is a module here, with a function of its name or a Typer `app` of subcommands."""

@@ -13,7 +13,7 @@ def backup(
     config: ConfigOption = DEFAULT_CONFIG,
     as_json: JsonOption = False,
 ) -> None:
-    """Copy the history, journal and calibrations, also while the agent runs."""
+    """Copy the history, journal, calibrations and certificates, also while the agent runs."""
     from agent.config.load import load_config
     from agent.store.backup import back_up
 

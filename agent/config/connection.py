@@ -1,6 +1,7 @@
 """What every meter protocol's two sections have in common. The rest of the agent knows only this."""
 
 from collections.abc import Hashable, Iterator, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from agent.config.base import Duration, Section, quantity
@@ -57,13 +58,19 @@ class Cycle(NamedTuple):
 
 
 class Connection(Section):
-    """A connection whose meters push their values."""
+    """A connection whose meters push their values.
+
+    One that can list its values also has `async browse(name, query, *, identity)`; see `drivers.browsing`.
+    """
 
     def connect(
         self, name: str, points: Mapping[Hashable, Any], sink: Sink, *, identity: str, daemon: bool = False
     ) -> Source:
         """The source of `points`. `identity` tells this reader from any other on the same computer."""
         raise NotImplementedError
+
+    def place(self, data_dir: Path) -> None:
+        """Told once, as the config is read, for a connection that keeps files in `data_dir/certificates`."""
 
     @property
     def exclusive(self) -> Hashable | None:

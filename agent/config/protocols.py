@@ -12,6 +12,7 @@ from agent.config.base import Name, Section
 from agent.config.connection import Connection
 from agent.config.modbus import ModbusBus, ModbusPoint
 from agent.config.mqtt import MqttBroker, MqttPoint
+from agent.config.opcua import OpcUaPoint, OpcUaServer
 
 
 class Protocol(NamedTuple):
@@ -21,8 +22,12 @@ class Protocol(NamedTuple):
     """The least default, in seconds."""
 
 
-PROTOCOLS = {"modbus": Protocol("bus", 3.0), "mqtt": Protocol("broker", 60.0)}
-Point = ModbusPoint | MqttPoint
+PROTOCOLS = {
+    "modbus": Protocol("bus", 3.0),
+    "mqtt": Protocol("broker", 60.0),
+    "opcua": Protocol("server", 3.0),
+}
+Point = ModbusPoint | MqttPoint | OpcUaPoint
 
 
 class Connections(Section):
@@ -30,6 +35,7 @@ class Connections(Section):
 
     modbus: dict[Name, ModbusBus] = Field(default_factory=dict)
     mqtt: dict[Name, MqttBroker] = Field(default_factory=dict)
+    opcua: dict[Name, OpcUaServer] = Field(default_factory=dict)
 
     def connections(self) -> Iterator[tuple[tuple[str, str], Connection]]:
         """Every connection with its key, (protocol, name)."""
@@ -43,3 +49,4 @@ class Points(Section):
 
     modbus: ModbusPoint | None = None
     mqtt: MqttPoint | None = None
+    opcua: OpcUaPoint | None = None

@@ -38,6 +38,8 @@ class Config(Connections):
     def _consistent(self) -> Self:
         if problems := dict([*self._shared_endpoints(), *self._point_problems(), *self._limit_problems()]):
             raise Problems(problems)
+        for _, connection in self.connections():
+            connection.place(self.agent.data_dir)
         return self
 
     def _shared_endpoints(self) -> Iterator[tuple[str, str]]:

@@ -24,7 +24,7 @@ from agent.daemon.views import standing_alarms
 from agent.errors import UsageError
 from agent.store.store import Store
 from drivers import system
-from drivers.reading import Reading, Source
+from drivers.reading import Reading, Source, faults_of
 
 log = logging.getLogger(__name__)
 
@@ -178,6 +178,8 @@ class Daemon:
         faults = self._faults | self.store.faults() | self.supervisor.faults()
         for output in self.parts.outputs.values():
             faults |= output.faults()
+        for source in self.parts.sources.values():
+            faults |= faults_of(source)
         clock = self._clock.fault(time.monotonic(), require_sync=self.config.agent.require_time_sync)
         return faults | self._knowledge.faults() | self._refits.faults() | ({"clock": clock} if clock else {})
 

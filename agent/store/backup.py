@@ -1,5 +1,6 @@
-"""A consistent copy of a data folder's databases."""
+"""A consistent copy of a data folder's databases and certificates."""
 
+import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -29,4 +30,16 @@ def back_up(data_dir: Path, folder: Path) -> list[Path]:
             partial.unlink(missing_ok=True)
             raise WorkError(f"cannot copy {source}: {error}") from None
         partial.rename(folder / source.name)
-    return [folder / source.name for source in sources]
+    return [folder / source.name for source in sources] + _copy_certificates(data_dir, folder)
+
+
+def _copy_certificates(data_dir: Path, folder: Path) -> list[Path]:
+    """Without them a restored agent and its OPC UA servers would not trust each other."""
+    source, copy = data_dir / "certificates", folder / "certificates"
+    if not source.is_dir():
+        return []
+    shutil.copytree(source, copy, ignore=shutil.ignore_patterns(".new-*"))
+    for file in (files := sorted(path for path in copy.rglob("*") if path.is_file())):
+        if file.read_bytes() != (source / file.relative_to(copy)).read_bytes():
+            raise WorkError(f"the copy {file} differs from its original; try again")
+    return files

@@ -1,0 +1,1 @@
+"""Reads an OPC UA server. `address` and `settings` do not import asyncua, so that a config need not."""

@@ -5,10 +5,13 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
+from tests.chaos.plcs import ROUTES
 from tests.support.agent import AREA, HIGH
 
-VICTIMS = ("agent", "influxdb", "broker", "meters", "disk")
-SOURCES = {"R1": ("meters",), "R2": ("meters", "broker")}
+VICTIMS = ("agent", "influxdb", "broker", "meters", "disk", *(route.victim for route in ROUTES.values()))
+SOURCES = {"R1": ("meters",), "R2": ("meters", "broker")} | {
+    reactor: (route.victim, *route.through) for reactor, route in ROUTES.items()
+}
 """What must be up for the agent to see each reactor."""
 ALARM = "bed_high_high"
 
@@ -45,6 +48,8 @@ class Record:
     """Each state that the API showed, by reactor and time in milliseconds."""
     alarms: dict[tuple[str, str, int], dict] = field(default_factory=dict)
     """Each alarm that the API showed, by id, state and `since` in milliseconds."""
+    stood: dict[tuple[str, int], int] = field(default_factory=dict)
+    """For each trip of ALARM, by reactor and time: the time of a state after which it was still active."""
     samples: list[Sample] = field(default_factory=list)
     """Of one process of the agent, while it was left alive."""
     points: list[dict] = field(default_factory=list)

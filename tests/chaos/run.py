@@ -20,7 +20,8 @@ import psutil
 
 from tests.chaos import meters
 from tests.chaos.disk import disk_of
-from tests.chaos.record import SOURCES, VICTIMS, Outage, Record, Sample, Surge, milliseconds, surging
+from tests.chaos.plcs import ROUTES
+from tests.chaos.record import ALARM, SOURCES, VICTIMS, Outage, Record, Sample, Surge, milliseconds, surging
 from tests.chaos.verdict import judge
 from tests.support.agent import CALM, HIGH_HIGH, REACTOR, Agent, plant
 from tests.support.process import Server, free_port, wait_for
@@ -32,16 +33,17 @@ STORM = 0.5
 """The share of the run in which the agent is killed too."""
 
 
-def _config(meter, broker, influx, webhook):
+def _reactor(name, point):
+    signal = f'[reactors.{name}.signals.feed]\nrole = "feed"\nunit = "m3/h"\nstale_after = "1s"'
+    return f"{REACTOR.replace('R1', name)}{signal}\n{point}\n"
+
+
+def _config(meter, broker, influx, webhook, peers):
     return plant(
         meter,
         f"""stale_after = "1s"
-{REACTOR.replace("R1", "R2")}
-[reactors.R2.signals.feed]
-role = "feed"
-unit = "m3/h"
-stale_after = "1s"
-mqtt = {{ broker = "plant", topic = "{meters.TOPIC}" }}
+{_reactor("R2", f'mqtt = {{ broker = "plant", topic = "{meters.TOPIC}" }}')}
+{"".join(_reactor(reactor, peer.point) + peer.table for reactor, peer in peers.items())}
 [mqtt.plant]
 url = "{broker.url}"
 publish = "bedwatch/north"
@@ -94,11 +96,17 @@ class Run:
         meter = Server(command, port, self.folder / "meters.log", os.environ | checkout)
         # Under a file size limit Python would leave a cut-off .pyc behind.
         env = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
-        agent = Agent(self.folder / "agent", _config(meter, broker, influx, self.webhook), env)
+        peers = {reactor: route.make(self.folder / reactor, broker) for reactor, route in ROUTES.items()}
+        agent = Agent(self.folder / "agent", _config(meter, broker, influx, self.webhook, peers), env)
         self.disk = stack.enter_context(disk_of(agent, mount=self.mount))
         self.record.disk_method = self.disk.method
-        self.servers = {"influxdb": influx, "broker": broker, "meters": meter, "agent": agent}
+        self.servers = {"influxdb": influx, "broker": broker, "meters": meter}
+        self.servers |= {ROUTES[reactor].victim: peer.server for reactor, peer in peers.items()} | {
+            "agent": agent
+        }
         for server in self.servers.values():
+            for peer in peers.values() if server is agent else ():
+                peer.introduce(agent)
             stack.callback(lambda server=server: server.process and server.kill())
             server.start()
             if server is influx:
@@ -119,6 +127,14 @@ class Run:
                     record.alarms.setdefault(
                         (alarm["id"], alarm["state"], milliseconds(alarm["since"])), alarm
                     )
+                    if (
+                        alarm["alarm"] == ALARM
+                        and alarm["active"]
+                        and (state := self.latest.get(alarm["reactor"]))
+                    ):
+                        record.stood[alarm["reactor"], milliseconds(alarm["since"])] = milliseconds(
+                            state["time"]
+                        )
 
     # Faults
 

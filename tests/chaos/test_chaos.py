@@ -4,9 +4,9 @@ from copy import deepcopy
 
 import pytest
 
-from tests.chaos.record import ALARM, VICTIMS
+from tests.chaos.record import ALARM, SOURCES, VICTIMS
 from tests.chaos.run import Run
-from tests.chaos.verdict import judge
+from tests.chaos.verdict import judge, told
 
 
 def failures_after(record, spoil):
@@ -21,6 +21,7 @@ def test_nothing_is_lost_but_what_was_only_in_memory(tmp_path):
     verdict = judge(record)
     assert not verdict.failures, verdict.text()
     assert all(record.outages[victim] for victim in VICTIMS)
+    assert {reactor for reactor, _ in told(record.messages)} == set(SOURCES)
     assert verdict.excused["state: InfluxDB was down"], "the drill's loss must be counted"
 
     reactor, last = max(record.states, key=lambda key: key[1])
@@ -37,6 +38,11 @@ def test_nothing_is_lost_but_what_was_only_in_memory(tmp_path):
     def tell_only_the_first_surge(r):
         r.messages = [message for message in r.messages if ALARM in message["title"]][:1]
 
+    def never_clear(r):
+        tell_only_the_first_surge(r)
+        r.stood = dict.fromkeys(r.stood, last)
+        r.outages = {victim: [] for victim in VICTIMS}
+
     def never_fill_the_disk(r):
         r.outages["disk"] = []
 
@@ -51,6 +57,7 @@ def test_nothing_is_lost_but_what_was_only_in_memory(tmp_path):
     assert "wrong state" in failures_after(record, change_a_value)
     assert "missing alarm change" in failures_after(record, lose_an_alarm_change)
     assert "missing notification" in failures_after(record, tell_only_the_first_surge)
+    assert "missing notification: R1" in failures_after(record, never_clear)
     assert "missing state" in failures_after(record, never_fill_the_disk)
     assert "leak: memory" in failures_after(record, leak)
     assert "leak: descriptors" in failures_after(record, leak)

@@ -23,6 +23,8 @@ CATCH_UP_TICKS = 3
 """Ticks in which the store must take up its queue, once there is room again."""
 STALE = 5.0
 """Seconds after the death of its source from which no state may be `good`."""
+CLEARS_BELOW = 8.0
+"""Metres. A bed that is known to be lower than this keeps no ALARM standing: the limit is 8.55 m."""
 MEMORY_GROWTH, DESCRIPTOR_GROWTH = 4e6, 4
 
 _TIME = r"(?P<time>\d{4}-\d\d-\d\d \d\d:\d\d:\d\d) UTC"
@@ -133,9 +135,18 @@ def told(messages):
     }
 
 
+def _still_stands(record, trips, reactor, calm, rise):
+    """Whether an alarm that was told lasted through a calm flow, because the bed may not have come down."""
+    for (name, since), until in record.stood.items():
+        if name == reactor and since <= calm and rise <= until and (reactor, since // 1000) in trips:
+            unseen = any(record.out(part, since / 1000, calm / 1000) for part in ("agent", *SOURCES[reactor]))
+            return unseen or record.states[reactor, calm]["bed_height_now_m"] >= CLEARS_BELOW
+    return False
+
+
 def _surges(record, excuses, verdict):
-    """Each rise from a calm flow to a surge needs a message of its own."""
-    trips, rises = told(record.messages), 0
+    """Each rise from a calm flow to a surge needs a message of its own, unless the last one still holds."""
+    trips, rises, standing = told(record.messages), 0, 0
     for reactor in SOURCES:
         known = [(t, surging(s)) for (name, t), s in sorted(record.states.items()) if name == reactor]
         calm = 0
@@ -144,6 +155,9 @@ def _surges(record, excuses, verdict):
             if not high:
                 calm = times[-1]
                 continue
+            if _still_stands(record, trips, reactor, calm, times[0]):
+                standing += 1
+                continue
             rises += 1
             if not any((reactor, second) in trips for second in range(calm // 1000, times[-1] // 1000 + 1)):
                 reasons = [excuses.for_webhook(time / 1000) for time in times]
@@ -151,6 +165,7 @@ def _surges(record, excuses, verdict):
     shown = sum(surge.shown for surge in record.surges)
     verdict.figures["surges"] = f"{len(record.surges)}, of which {shown} while the agent could see them"
     verdict.figures["rises shown, each owed a message"] = rises
+    verdict.figures["rises under an alarm that still stood"] = standing
     verdict.figures["messages at the webhook"] = len(record.messages)
 
 

@@ -120,7 +120,9 @@ def _rows(config: "Config", heard: _Heard, wait: float) -> list[dict[str, Any]]:
         for own, signal in reactor.signals.items():
             period = config.period(signal)
             reading, now = heard.arrivals.get((name, own)) or (None, time.monotonic())
-            spec = replace(spec_of(signal, reactor, config.agent.interval, period), counter=False)
+            spec = replace(
+                spec_of(signal, reactor, config.agent.interval, period), counter=False, smoothing=None
+            )
             checkers[own] = Checker(spec)
             checkers[own].update(reading, reading.at if reading and period else now)
             rows[own] = _row((name, own), signal, checkers[own], heard, wait)

@@ -44,6 +44,11 @@ class MeterPoint(Section):
         """Whether its scale turns the meter's sign round."""
         return False
 
+    @property
+    def kept_alive(self) -> bool:
+        """Whether the driver repeats a steady value by itself, so that a repeat is no sign of a fault."""
+        return False
+
     def as_counter(self) -> Self:
         """The point for a life counter, which passes through every number of its type."""
         return self

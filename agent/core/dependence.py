@@ -7,7 +7,7 @@ reading stands. A marked rise of a flow counts at once, since it can only bring 
 
 import math
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from agent.core.signals import Checker, Spec
 from agent.core.state import BAD, DEGRADED, GOOD
@@ -96,27 +96,38 @@ class Dependent(Checker):
     def reading(self) -> Reading | None:
         return self._own.reading
 
+    def kept(self, now: float) -> dict[str, Any]:
+        kept = self._own.kept(now)
+        if kept["mean"]:  # its own mean has readings that are not proved
+            shown = (self.held - self.spec.offset) / self.spec.factor
+            kept["mean"] = None if math.isnan(shown) else [shown, *kept["mean"][1:]]
+        return kept
+
+    def recall(self, kept: dict[str, Any], then: float, now: float) -> None:
+        self._own.recall(kept, then, now)
+
     def update(self, reading: Reading | None, now: float) -> None:
         parent, pulse = self.parent, self._pulse
         pulse.follow(parent._own if isinstance(parent, Dependent) else parent, now)
         self.blamed = parent.blamed or parent if parent.quality == BAD else None
         if self.blamed and not parent.waiting:
-            self._start_anew(None)
+            self._start_anew(None, now)
             self._void(f"it depends on {self.spec.depends_on}, which is bad: {parent.reason}")
             self.unreachable = self.blamed.unreachable
             return
         if pulse.since != self._since:
-            self._start_anew(self._proved)
+            self._start_anew(self._proved, now)
             self._since = pulse.since
         if reading is not None and reading.at < pulse.since and reading.value is not None:
             reading = None
         self._own.update(reading, now)
         self._show(self._newest(now), now)
 
-    def _start_anew(self, proved: _Seen | None) -> None:
+    def _start_anew(self, proved: _Seen | None, now: float) -> None:
         """What came during a stop must not live on in a totaliser's rate or a moving average."""
         if self._unproved or self._proved or self._own.reading:
-            self._own = Checker(self.spec)
+            kept, self._own = self.kept(now), Checker(self.spec)
+            self._own.recall(kept, now, now)
         self._unproved.clear()
         self._proved = proved
 
@@ -150,8 +161,6 @@ class Dependent(Checker):
         self.at, self.unreachable, self.blamed = self._own.at, self._own.unreachable, None
         if self.quality != BAD:
             self.held = self.value * spec.factor + spec.offset
-        elif worse and self.at_least * spec.factor > max(0.0, self.held):
-            self.held = self.at_least * spec.factor
         if self.quality == GOOD and (doubt := self._doubt(now)):
             self.quality, self.reason, self.waiting = DEGRADED, doubt, True
 

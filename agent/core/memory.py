@@ -6,7 +6,7 @@ that are high just then as the usual ones.
 
 import logging
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -25,12 +25,19 @@ LEARNT_EVERY = 600.0
 Checkers = Mapping[tuple[str, str], Checker]
 
 
-def running(checkers: Checkers, monitors: Mapping[str, Monitor], time: int) -> dict[str, Any]:
-    """Each signal's last value, and each bed's surface."""
+def running(checkers: Checkers, monitors: Mapping[str, Monitor], time: int, now: float) -> dict[str, Any]:
+    """What each signal's checks know, and each bed's surface."""
     return {
         "time": time,
-        "held": [[*key, *c.spec.kind, c.held] for key, c in checkers.items() if math.isfinite(c.held)],
+        **of_signals(checkers, now),
         "beds": {name: monitor.bed.kept() for name, monitor in monitors.items() if monitor.bed.height},
+    }
+
+
+def of_signals(checkers: Checkers, now: float) -> dict[str, Any]:
+    return {
+        "held": [[*key, *c.spec.kind, c.held] for key, c in checkers.items() if math.isfinite(c.held)],
+        "checks": [[*key, c.spec.share, c.kept(now)] for key, c in checkers.items()],
     }
 
 
@@ -56,13 +63,31 @@ def recalling(key: str, damaged: set[str]) -> Iterator[None]:
         damaged.add(key)
 
 
+def recall_signals(
+    kept: Mapping[str, Any], checkers: Checkers, then: float, now: float, running_on: Container[Checker] = ()
+) -> None:
+    """A signal that is gone hands on to a new one of its reactor and kind: it has been renamed."""
+    checks = {(reactor, name): rest for reactor, name, *rest in kept.get("checks", ())}
+    known = checks.keys() | {(reactor, name) for reactor, name, *_ in kept["held"]}
+    heirs = {key: key for key in checkers if key in known}
+    for reactor, name, role, normal, held in kept["held"]:
+        key, kind = (reactor, name), (role, normal)
+        if key not in checkers:
+            new = (k for k, c in checkers.items() if k[0] == reactor and c.spec.kind == kind)
+            if heir := next((k for k in new if k not in heirs.values()), None):
+                heirs[key] = heir
+        if key in heirs and (checker := checkers[heirs[key]]).spec.kind == kind:
+            checker.held = float(held) * (checker.spec.share / checks[key][0] if key in checks else 1)
+    for key, heir in heirs.items():
+        if key in checks and checkers[heir] not in running_on:
+            checkers[heir].recall(checks[key][1], then, now)
+
+
 def recall_running(
-    kept: Mapping[str, Any], checkers: Checkers, monitors: Mapping[str, Monitor], then: float
+    kept: Mapping[str, Any], checkers: Checkers, monitors: Mapping[str, Monitor], then: float, now: float
 ) -> None:
     """`then` is the time of `running` on the present monotonic clock."""
-    for reactor, signal, role, normal, held in kept["held"]:
-        if (checker := checkers.get((reactor, signal))) and checker.spec.kind == (role, normal):
-            checker.held = float(held)
+    recall_signals(kept, checkers, then, now)
     for name, bed in kept["beds"].items():
         if name in monitors:
             monitors[name].bed = Surface.from_kept(bed, then)

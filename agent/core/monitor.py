@@ -112,10 +112,10 @@ class Monitor:
         gas_known = True
         for checker in self._gas:
             gas_known = gas_known and checker.quality != BAD
-            if checker.held > 0 and checker.spec.normal:
-                normal += checker.held
-            elif checker.held > 0:
-                actual += checker.held
+            if (flow := checker.counted) > 0 and checker.spec.normal:
+                normal += flow
+            elif flow > 0:
+                actual += flow
         return Inputs(
             liquid / self._area,
             actual / self._area,

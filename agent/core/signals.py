@@ -1,133 +1,24 @@
 """Signal checks: a meter's readings go in, and a value with a quality and a reason comes out."""
 
 import math
-from dataclasses import dataclass
+import zlib
+from typing import Any
 
 from agent import units
-from agent.config.protocols import PROTOCOLS
-from agent.config.reactor import PRESSURE_RANGE, TEMPERATURE_RANGE, Reactor
-from agent.config.signal import FLOW_ROLES, LIQUID_ROLES, Signal
+from agent.config.signal import LIQUID_ROLES
+from agent.core.smoothing import SETTLED, Smoother
+from agent.core.spec import LARGEST, MAX_UPFLOW, ZERO_UPFLOW, Spec, spec_of
 from agent.core.state import BAD, DEGRADED, GOOD
+from agent.core.stillness import LIVELY_CHANGES, LIVELY_HOLD, SUSPECT_AFTER, SUSPECT_READINGS, Stillness
 from agent.core.totaliser import Totaliser
 from drivers.reading import Reading
 
-MAX_UPFLOW = 1000 / units.HOUR
-"""No pump gives this upflow, but a misread register does."""
-ZERO_UPFLOW = 0.1 / units.HOUR
-LARGEST = 1e30
-POLLS_TO_STALE = 5
-LEAST_STALE = 3.0
-PUSHED_WITHIN = 2.0
-SOLIDS_RANGE = (-0.02, 200.0)
-"""In kg/m3. A probe in clear water can read a little below zero."""
+__all__ = [
+    "LARGEST", "LIVELY_CHANGES", "LIVELY_HOLD", "MAX_UPFLOW", "SUSPECT_AFTER", "SUSPECT_READINGS",
+    "ZERO_UPFLOW", "Checker", "Spec", "spec_of",
+]  # fmt: skip
+
 _NEARLY = 1 - 1e-6  # the top of a range may have been through float32
-
-# Without `frozen_after`, a flow is suspect only when it was lively and then stood perfectly still.
-LIVELY_CHANGES = 20
-LIVELY_HOLD = 60.0
-SUSPECT_AFTER = 3600.0
-SUSPECT_READINGS = 30
-
-
-@dataclass(frozen=True, slots=True)
-class Spec:
-    """A signal's checks with the defaults filled in. Values are in `unit`; `si = value * factor + offset`."""
-
-    role: str
-    unit: str
-    factor: float
-    offset: float
-    normal: bool
-    """The SI value is gas in normal cubic metres, not yet at reactor conditions."""
-    constant: float | None
-    stale_after: float
-    low: float
-    high: float
-    zero_band: float | None
-    frozen_after: float | None
-    """None for the check that needs no setting."""
-    smoothing: float | None
-    totaliser: tuple[float | None, float, float] | None
-    """Modulus, window and idle time."""
-    origin: object
-    """Tells a reload whether the readings still come from the same place."""
-    top: float = math.inf
-    """Of the meter's range. A flow, level or solids probe that reads this much may be higher."""
-    possible: tuple[float, float] = (-LARGEST, LARGEST)
-    """Beyond this a reading says nothing at all of the process."""
-    usual: float | None = None
-    share: float = 1.0
-    """It is part of `factor`."""
-    depends_on: str | None = None
-    counter: bool = False
-    """It is a life counter."""
-    told_within: float = math.inf
-    """Seconds within which a change arrives without being asked for."""
-
-    @property
-    def kind(self) -> tuple[str, bool]:
-        """Signals of one kind have SI values that mean the same."""
-        return self.role, self.normal
-
-
-def spec_of(signal: Signal, reactor: Reactor, interval: float, period: float | None = None) -> Spec:
-    """`period` is the time between the signal's polls, as `Config.period` gives it."""
-    polls = POLLS_TO_STALE * (period or interval)
-    unit, is_flow = signal.meter_unit, signal.role in FLOW_ROLES
-    factor, offset = (unit.factor, unit.offset) if unit else (1.0, 0.0)
-    factor *= signal.share * (signal.normal_factor() or 1.0) / (units.HOUR if signal.is_totaliser else 1.0)
-    if signal.role == "pressure" and offset:
-        offset = reactor.gas.ambient_pressure
-    si_ranges = {
-        **dict.fromkeys(FLOW_ROLES, (-math.inf, MAX_UPFLOW * reactor.cross_section)),
-        "temperature": TEMPERATURE_RANGE,
-        "pressure": PRESSURE_RANGE,
-        "bed_level": (0.01 * reactor.settled_bed_height, reactor.liquid_level),
-        "effluent_solids": SOLIDS_RANGE,
-    }
-    low, high = ((si - offset) / factor for si in si_ranges.get(signal.role, (-LARGEST, LARGEST)))
-    possible = max(low, -LARGEST), min(high, LARGEST)
-    given_low, given_high, zero_band = (signal.amount(a) for a in (signal.min, signal.max, signal.zero_band))
-    if is_flow and zero_band is None:
-        zero_band = 0.02 * given_high if given_high else ZERO_UPFLOW * reactor.cross_section / factor
-    if given_low is not None:
-        low = max(low, given_low)
-    if given_high is not None:
-        high = min(high, given_high) if signal.role in ("temperature", "pressure") else given_high
-    frozen_after = signal.frozen_after if is_flow else signal.frozen_after or "off"
-    modulus = signal.amount(signal.rollover, signal.unit_text) or (
-        signal.point.modulus if signal.point else None
-    )
-    counting = (modulus, signal.rate_window or max(20 * interval, polls), signal.idle_after)
-    tops = (given_high, signal.point.top if signal.point else None)
-    least_stale = PROTOCOLS[signal.protocol].stale_after if signal.protocol else LEAST_STALE
-    stale_after, counter = signal.stale_after or max(polls, least_stale), reactor.is_life_counter(signal)
-    if counter and period is None and isinstance(frozen_after, float):
-        stale_after = min(stale_after, frozen_after)  # one that is sent on change falls silent when it stands
-    saturates = (is_flow or signal.role in ("bed_level", "effluent_solids")) and signal.value is None
-    return Spec(
-        role=signal.role,
-        unit=signal.shown_unit,
-        factor=factor,
-        offset=offset,
-        normal=signal.normal_factor() is not None,
-        constant=signal.amount(signal.value),
-        stale_after=stale_after,
-        low=low,
-        high=min(high, LARGEST),
-        zero_band=zero_band,
-        frozen_after=math.inf if frozen_after == "off" else frozen_after,
-        smoothing=signal.smoothing,
-        totaliser=counting if signal.is_totaliser else None,
-        origin=signal.point,
-        top=min((top for top in tops if top and saturates), default=math.inf),
-        possible=possible,
-        usual=signal.amount(signal.usual),
-        share=signal.share,
-        depends_on=signal.depends_on if signal.depends_on in reactor.signals else None,
-        counter=counter,
-        told_within=math.inf if period else PUSHED_WITHIN,
-    )
 
 
 def _only_explains(reading: Reading) -> bool:
@@ -138,8 +29,7 @@ class Checker:
     """One signal. After `update`, `value` is NaN unless `quality` is GOOD or DEGRADED."""
 
     __slots__ = (
-        "_changed_at", "_changes", "_last", "_link_fault", "_lively", "_rate_at",
-        "_repeats", "_started", "_totaliser", "_unsmoothed",
+        "_last", "_link_fault", "_mark", "_rate_at", "_smoother", "_started", "_stillness", "_totaliser",
         "at", "at_least", "at_most", "blamed", "held", "quality", "reason", "spec", "unreachable", "value",
         "waiting",
     )  # fmt: skip
@@ -159,10 +49,10 @@ class Checker:
         self.blamed: Checker | None = None
         """The signal that this one depends on, while that is why it is bad."""
         self._link_fault: str | None = None
-        self._changes = 0
         self._last: Reading | None = None
         self._started: float | None = None
-        self._unsmoothed, self._changed_at, self._repeats, self._lively = math.nan, 0.0, 0, 0
+        self._mark = zlib.crc32(repr((spec.origin, spec.unit)).encode())
+        self._stillness, self._smoother = Stillness(), Smoother(spec.smoothing) if spec.smoothing else None
         self._rate_at: float | None = None
         self._totaliser = None
         if spec.totaliser:
@@ -173,6 +63,7 @@ class Checker:
                 zero_band=(spec.zero_band or 0) / units.HOUR,
                 window=window,
                 idle_after=idle_after,
+                may_stop=spec.frozen_after in (None, math.inf),
             )
 
     @property
@@ -185,6 +76,30 @@ class Checker:
         """In SI, for a unit without an offset: the value, or else a lower bound on it, or else NaN."""
         return (self.at_least if self.quality == BAD else self.value) * self.spec.factor
 
+    @property
+    def counted(self) -> float:
+        """Of a flow, in SI: the last usable value, or more while a reading over the range says so."""
+        over = self.at_least * self.spec.factor
+        return over if self.quality == BAD and over > 0 and not over <= self.held else self.held
+
+    def kept(self, now: float) -> dict[str, Any]:
+        """What the checks have learnt, as plain JSON for `recall`."""
+        return {
+            "mark": self._mark,
+            "still": self._stillness.kept(),
+            "mean": self._smoother and self._smoother.kept(now),
+            "total": self._totaliser and self._totaliser.kept(now),
+        }
+
+    def recall(self, kept: dict[str, Any], then: float, now: float) -> None:
+        """Carry on from what was kept at `then`. A mean or a total must be of the same meter and unit."""
+        if kept["still"]:
+            self._stillness.recall(kept["still"], now)
+        if kept["mark"] == self._mark and self._smoother and kept["mean"]:
+            self._smoother.recall(kept["mean"], then)
+        if kept["mark"] == self._mark and self._totaliser and kept["total"]:
+            self._totaliser.recall(kept["total"], then)
+
     def update(self, reading: Reading | None, now: float) -> None:
         spec = self.spec
         if spec.constant is not None:
@@ -195,6 +110,9 @@ class Checker:
             self._take(reading)
         if not now - self.at <= spec.stale_after:
             self._overdue(now)
+        elif self._totaliser and self.value > 0 and self._totaliser.is_silent(now):
+            silent = units.format_duration(now - self.at)
+            self._void(f"no new total for {silent}: the flow or its sender has stopped")
 
     def _overdue(self, now: float) -> None:
         if self._started is None:
@@ -216,6 +134,8 @@ class Checker:
     def _void(self, reason: str, *, waiting: bool = False) -> None:
         self.value, self.quality, self.reason, self.waiting = math.nan, BAD, reason, waiting
         self.at_least = self.at_most = math.nan
+        if self._smoother:
+            self._smoother.interrupt()
 
     def _bound(self, value: float, *, above: bool) -> None:
         """After `_void`, for a reading beyond the meter's range."""
@@ -226,8 +146,8 @@ class Checker:
             self.at_most = value
             return
         self.at_least = value
-        if spec.role in FLOW_ROLES:
-            self.held = value * spec.factor
+        if self._smoother:  # or the mean would lack the peaks
+            self._smoother.take(min(value, spec.high), self.at)
 
     def _take(self, reading: Reading) -> None:
         value = reading.value
@@ -248,9 +168,13 @@ class Checker:
             self.quality, self.reason = DEGRADED, reading.note
 
     def _count(self, totaliser: Totaliser, total: float, at: float) -> None:
-        if at - self.at > 2 * self.spec.stale_after:
+        if at - self.at > 2 * self.spec.stale_after or totaliser.is_silent(at):
             totaliser.resume(total)
         if not totaliser.update(total, at):
+            return
+        if self._stillness.take(total, at) and not totaliser.may_stop and self._frozen():
+            self.at = self._rate_at = at
+            self._void(self._frozen_at(f"the total {total:.10g}"))
             return
         if totaliser.rate is not None:
             self._rate_at = at
@@ -265,7 +189,11 @@ class Checker:
         self.at, self._rate_at = at, at if self._rate_at is None else self._rate_at
         fault = totaliser.fault
         waited = at - self._rate_at
-        if not fault and waited > 2 * totaliser.idle_after + self.spec.stale_after:
+        if totaliser.halted:  # `frozen_after` is the time to wait
+            self._rate_at = at
+        elif not fault and totaliser.has_jumped and waited > self._usual_wait(totaliser):
+            fault = f"the total has jumped to {total:.10g}, and gives no rate until it counts on from there"
+        elif not fault and waited > 2 * totaliser.idle_after + self.spec.stale_after:
             fault = "the totaliser gives no rate; check `max`, and that readings come within `stale_after`"
         elif not fault and self.spec.role in LIQUID_ROLES and waited > self._usual_wait(totaliser):
             idle = units.format_duration(totaliser.idle_after)
@@ -279,8 +207,7 @@ class Checker:
         return max(totaliser.window, 2 * self.spec.stale_after)
 
     def _accept(self, value: float, at: float) -> None:
-        spec, elapsed = self.spec, at - self.at
-        self.at = at
+        spec, self.at = self.spec, at
         if value < 0 and spec.zero_band is not None:
             if value < -spec.zero_band:
                 cause = "a reverse flow; check the meter's direction and zero"
@@ -296,38 +223,36 @@ class Checker:
             self._bound(value, above=value > spec.high)
             return
         quality, reason, topped = GOOD, "", value >= spec.top * _NEARLY
-        if value != self._unsmoothed:
-            lively = self._repeats < 2 or at - self._changed_at <= LIVELY_HOLD
-            self._lively = self._lively + 1 if lively else 0
-            self._unsmoothed, self._changed_at, self._repeats = value, at, 0
-            self._changes += 1
-        elif quality := self._frozen(value, at):
-            still = units.format_duration(at - self._changed_at)
-            advice = "check that the PLC runs" if spec.counter else "check the meter, or set frozen_after"
-            reason = f"frozen at {f'{value:.6g} {spec.unit}'.rstrip()} for {still}; {advice}"
+        moving = self._totaliser or spec.constant is not None or not self._stillness.take(value, at)
+        stopped = spec.zero_band is not None and value <= spec.zero_band
+        if not (moving or stopped) and (quality := self._frozen()):
+            reason = self._frozen_at(f"{value:.6g} {spec.unit}".rstrip())
             if quality == BAD and not topped:
                 self._void(reason)
                 return
-        self.at_least, self.at_most = value if topped else math.nan, math.nan
+        self.at_least, self.at_most, self.waiting = value if topped else math.nan, math.nan, False
         if topped:
             quality, reason = DEGRADED, f"{self._worded(value)} is the top of its range, so it may be more"
-        if spec.smoothing and self.quality != BAD:
-            value += (self.value - value) * math.exp(-max(elapsed, 0) / spec.smoothing)
-        self.value, self.quality, self.reason, self.waiting = value, quality, reason, False
+        if self._smoother and spec.constant is None:
+            value = self._smoother.take(value, at)
+            if self._smoother.weight < SETTLED and not quality:
+                quality, reason, self.waiting = DEGRADED, "its moving average has not settled", True
+        if spec.counter and not self._stillness.has_moved:
+            quality, reason, self.waiting = DEGRADED, "waiting for it to count", True
+        self.value, self.quality, self.reason = value, quality, reason
         self.held = value * spec.factor + spec.offset
-        if spec.counter and self._changes < 2:
-            self.quality, self.reason, self.waiting = DEGRADED, "waiting for it to count", True
 
-    def _frozen(self, value: float, at: float) -> int:
-        spec, still = self.spec, at - self._changed_at
-        self._repeats += 1
-        stopped = spec.zero_band is not None and value <= spec.zero_band
-        if stopped or spec.constant is not None or self._totaliser:
-            return GOOD
-        if spec.frozen_after is not None:
-            return BAD if still >= spec.frozen_after else GOOD
-        suspect = self._lively >= LIVELY_CHANGES and still >= SUSPECT_AFTER
-        return DEGRADED if suspect and self._repeats >= SUSPECT_READINGS else GOOD
+    def _frozen(self) -> int:
+        return self._stillness.quality(self.spec.frozen_after)
+
+    def _frozen_at(self, what: str) -> str:
+        advice = (
+            "check the meter, and any PLC between"
+            if self.spec.frozen_after
+            else "check the meter, or set frozen_after"
+        )
+        still = units.format_duration(self._stillness.seconds)
+        return f"frozen at {what} for {still}; {'check that the PLC runs' if self.spec.counter else advice}"
 
     def _out_of_range(self, value: float) -> str:
         spec = self.spec

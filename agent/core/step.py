@@ -98,8 +98,6 @@ class Core:
                 )
                 old = self.checkers.get(key)
                 checkers[key] = old if old and old.spec == spec else checker_for(spec)
-                if old and old.spec.kind == spec.kind:
-                    checkers[key].held = old.held * (spec.share / old.spec.share)
             own, course = (
                 [checkers[name, s] for s in reactor.signals],
                 predictor.amounts.courses[len(monitors)],
@@ -111,6 +109,8 @@ class Core:
                 monitor.take_over(before, same_bed=same_bed)
                 if not same_bed and name in self._last_flows:
                     refitted[name] = self._height(name)
+        now, running_on = self.board.now, set(self.checkers.values())
+        memory.recall_signals(memory.of_signals(self.checkers, now), checkers, now, now, running_on)
         self.config, self.checkers, self.monitors = config, checkers, monitors
         self._inspection = Inspection(checkers)
         self.predictor: Predictor = predictor
@@ -166,7 +166,8 @@ class Core:
     def _recall(self, kept: Mapping[str, Any]) -> None:
         if running := kept.get("memory"):
             with memory.recalling("memory", self.damaged):
-                memory.recall_running(running, self.checkers, self.monitors, self._then(running["time"]))
+                then = self._then(running["time"])
+                memory.recall_running(running, self.checkers, self.monitors, then, self.board.now)
         for name, learnt in kept.get("learnt", {}).items():
             if name in self.monitors:
                 with memory.recalling("learnt", self.damaged):
@@ -195,7 +196,7 @@ class Core:
         moved, now = bool(kept), self.board.now
         kept["maintenance"] = sorted(self.board.maintenance)
         if moved or now >= self._remember_at:
-            kept["memory"] = memory.running(self.checkers, self.monitors, self.board.time)
+            kept["memory"] = memory.running(self.checkers, self.monitors, self.board.time, now)
             self._remember_at = now + memory.EVERY
         if moved or now >= self._learnt_at:
             kept["learnt"] = {name: memory.learnt(monitor) for name, monitor in self.monitors.items()}

@@ -3,17 +3,20 @@
 The rate is taken between two steps of the counter, never between two polls, so a counter that steps once
 in minutes gives a steady flow. A total that falls, or rises faster than the meter's `max`, is a wrap if
 that explains it. Otherwise it is ignored, and only when it persists is it taken as the new baseline.
+Such a total may be garbage, so its standing still is no zero flow.
 """
 
 import math
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 CONFIRMATIONS = 3
 COARSE_READINGS = 10
 """A rate is settled when it spans this many readings."""
 COUNTS = 20
 """Or this many counts, for a counter that steps at every reading."""
+LATE_STEPS = 3
+"""A total that may not stop keeps its rate until it is this many steps late."""
 
 
 class Step(NamedTuple):
@@ -26,8 +29,22 @@ class Totaliser:
     """Volumes are in the meter's unit and rates in that unit a second."""
 
     def __init__(
-        self, *, modulus: float | None, max_rate: float, zero_band: float, window: float, idle_after: float
+        self,
+        *,
+        modulus: float | None,
+        max_rate: float,
+        zero_band: float,
+        window: float,
+        idle_after: float,
+        may_stop: bool = True,
     ) -> None:
+        """Without `may_stop`, a total that stands is never taken for a stopped pump."""
+        self.may_stop = may_stop
+        self.halted = False
+        """It had a rate, and stands when it should have stepped. Only without `may_stop`."""
+        self._sound: tuple[float, float] | None = None
+        """The last total that was believed, and when."""
+        self._jumped_to: float | None = None
         self._modulus, self._max_rate, self._zero_band = modulus, max_rate, zero_band
         self.window, self.idle_after = window, idle_after
         self._steps: deque[Step] = deque(maxlen=4096)
@@ -45,6 +62,25 @@ class Totaliser:
         self._raced: tuple[float, float] | None = None
         """When it last rose too fast, and to what total."""
         self._racing = (-math.inf, 0.0)
+
+    @property
+    def has_jumped(self) -> bool:
+        """Whether the total is where no flow could have brought it, and has not stepped since."""
+        return self._jumped_to is not None
+
+    def is_silent(self, now: float) -> bool:
+        """Whether readings have ceased while it was counting, as those do that are sent on change."""
+        steps = self._steps
+        if not self.rate or len(steps) < 2:
+            return False
+        return now - self._at >= max(self.idle_after, 3 * (steps[-1].at - steps[-2].at))
+
+    def kept(self, now: float) -> list[Any] | None:
+        return None if self._sound is None else [self._sound[0], now - self._sound[1], self._jumped_to]
+
+    def recall(self, kept: list[Any], then: float) -> None:
+        self._sound = float(kept[0]), then - kept[1]
+        self._jumped_to = None if kept[2] is None else float(kept[2])
 
     def over_range(self, at: float) -> float | None:
         """The rate of a counter that keeps rising faster than `max`."""
@@ -73,10 +109,13 @@ class Totaliser:
                 return True
         self._readings += 1
         if delta:
+            self._jumped_to, self.halted = None, False
             self._stepped(delta, at)
         else:
             self._stood_still(at)
         self._total, self._at, self._suspects = total, at, 0
+        if self._jumped_to is None:
+            self._sound = total, at
         if self.rate is not None:
             self._rebases, self._raced = 0, None
         if self._rebases < 2:  # one reset is routine; a second before any rate is a fault that stands
@@ -114,7 +153,17 @@ class Totaliser:
         )
         return True
 
+    def _could_follow(self, total: float, at: float) -> bool:
+        if self._sound is None:
+            return True
+        rise, span = total - self._sound[0], max(at - self._sound[1], 0) + self.idle_after
+        rises = (rise, rise + self._modulus) if self._modulus and total else (rise,)
+        return any(-self._zero_band * span <= each <= self._max_rate * span for each in rises)
+
     def _rebase(self, total: float, at: float) -> None:
+        if total != self._jumped_to:
+            self._jumped_to = None if self._could_follow(total, at) else total
+        self.halted = False
         self._total, self._at, self._moved_at = total, at, at
         self._volume, self._suspects = 0.0, 0
         self._steps.clear()
@@ -161,13 +210,19 @@ class Totaliser:
     def _stood_still(self, at: float) -> None:
         steps, still = self._steps, at - self._moved_at
         if self._stepped_rate is None or len(steps) < 2:
-            if still >= self.idle_after:
+            if still >= self.idle_after and self.may_stop and self._jumped_to is None:
                 self.rate, self.settled = 0.0, True
             return
         overdue = still >= self.window and self._stepped_rate * still >= COUNTS * self._count / 1e6
         idle = max(self.idle_after, 3 * (steps[-1].at - steps[-2].at))
-        if (overdue and self._never_rests(0)) or still >= idle or at - self._at >= self.idle_after:
+        stopped = (overdue and self._never_rests(0)) or still >= idle or at - self._at >= self.idle_after
+        late = self._at - self._moved_at
+        if not self.may_stop:
+            if stopped or self._stepped_rate * late > LATE_STEPS * self._last_step():
+                steps.clear()
+                self.rate, self._stepped_rate, self.halted = None, None, True
+        elif stopped:
             self.rate, self.settled = 0.0, True
-        elif (late := self._at - self._moved_at) > 0:
+        elif late > 0:
             # Less than one more step has passed, which bounds the flow from above.
             self.rate = min(self.rate or 0.0, self._last_step() / late)

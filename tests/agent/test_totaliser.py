@@ -167,3 +167,44 @@ def test_a_coarse_counter_past_max_or_running_backwards_is_a_fault(total, more):
     rig = Rig(TOTAL)
     rig.run(400, feed=total)
     assert rig.sent() == [("R1.signal_fault.feed", "trip"), *more]
+
+
+@pytest.mark.parametrize("step", [0.001, 1])
+@pytest.mark.parametrize("frozen_after", [30, 1800])
+def test_with_frozen_after_a_total_that_stands_is_unknown_and_clears_nothing(step, frozen_after):
+    def total(t):
+        return step * math.floor((min(t, 300) + max(t - 2400, 0)) / 20 / step + 1e-6)
+
+    rig = Rig(TOTAL + f'frozen_after = "{frozen_after}s"', head='[alarms]\noff_delay = "0s"\n')
+    rig.run(300, feed=total)
+    assert rig.run(2100, feed=total)["state"] == "unknown"
+    assert known(rig) == approx([180] * len(known(rig))) and len(known(rig)) <= 65
+    assert "frozen at the total 15 for" in rig.alarm("R1.signal_fault.feed").message
+    rig.run(200, feed=total)
+    assert known(rig) == approx([180] * len(known(rig))) and rig.values()[-1] == approx(180)
+    assert ("R1.bed_high_high", "clear") not in rig.sent() and rig.alarm("R1.bed_high_high").active
+
+
+def test_with_frozen_after_a_flow_that_falls_is_still_followed():
+    rig = Rig(TOTAL + 'frozen_after = "10min"')
+    rig.run(300, feed=lambda t: math.floor(t / 2) / 10)
+    rig.run(300, feed=lambda t: 15 + math.floor((t - 300) / 20) / 10)
+    assert rig.values()[-1] == approx(18)
+
+
+def test_a_total_that_is_sent_on_change_and_stops_is_unknown_after_idle_after():
+    rig = Rig(TOTAL + 'stale_after = "1d"\nidle_after = "2min"')
+    assert every(rig, 20, lambda t: t // 20, 600)[-1] == approx(180)
+    assert rig.run(100)["quality"] == "good"
+    assert rig.run(1)["state"] == "unknown"
+    rig.run(3600)
+    after = every(rig, 20, lambda t: (t - 3700) // 20, 600)
+    assert after == approx([180] * len(after)) and after
+
+
+def test_a_total_that_comes_hourly_holds_for_the_hour():
+    rig = Rig(TOTAL + 'stale_after = "2h"', step=60)
+    for _ in range(4):
+        rig.run(60, feed=lambda t: t / 100)
+        state = rig.run(3540)
+    assert state["quality"] == "good"

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _ORDERS: tuple[codec.Order, ...] = get_args(codec.Order)
 _TOLERANCE = 0.05
+_EXACT = 1e-4
 _FLOAT_FACTORS = (1.0, 3600.0)
 _INTEGER_SCALES = (1.0, 0.1, 0.01, 0.001)
 
@@ -79,7 +80,7 @@ def probe_address(
     rows = [_place_row(place, which) for place in places]
     matches = None
     if expect is not None:  # with a choice of scales, some integer often comes close by chance
-        matches = sorted(_matches(rows, expect), key=lambda m: (m["factor"] < 1, abs(m["value"] - expect)))
+        matches = sorted(_matches(rows, expect), key=lambda match: _rank(match, expect))
     if json:
         print_json(
             {"device": device, "table": which, "address": address, "addresses": rows, "matches": matches}
@@ -95,24 +96,36 @@ def probe_address(
 def _place_row(place: "Place", which: Table) -> dict[str, Any]:
     """A float that is not finite is given as text, which JSON can hold."""
     values: dict[str, dict[str, float | str]] = {}
+    bcd: dict[str, object] = {}
     for type, width in codec.WIDTHS.items():
         if width in place.words and (type == "bool") == (which in BIT_TABLES):
             orders = _ORDERS if width > 1 else ("ABCD",) if type == "bool" else ("ABCD", "BADC")
             numbers = {order: codec.decoder(type, order)(place.words[width]) for order in orders}
-            values[type] = {order: n if math.isfinite(n) else str(n) for order, n in numbers.items()}
+            if not codec.is_bcd(type):
+                values[type] = {order: n if math.isfinite(n) else str(n) for order, n in numbers.items()}
+            elif all(map(math.isfinite, numbers.values())):
+                bcd[type] = numbers
     words = place.words[max(place.words)] if place.words else ()
-    return {"address": place.address, "words": words, "values": values, "fault": place.fault}
+    row = {"address": place.address, "words": words, "values": values, "bcd": bcd, "fault": place.fault}
+    return row | {"register_bits": 32 if place.wide else 16}
+
+
+def _rank(match: dict[str, Any], expect: float) -> tuple[bool, bool, float]:
+    """All of a long number's digits do not agree by chance."""
+    off = abs(match["value"] - expect)
+    return off > _EXACT * abs(expect) or len(f"{expect:.12g}") < 5, match["factor"] < 1, off
 
 
 def _matches(rows: list[dict[str, Any]], expect: float) -> Iterator[dict[str, Any]]:
     for row in rows:
-        for type, by_order in row["values"].items():
+        for type, by_order in (row["values"] | row["bcd"]).items():
             for order, number in by_order.items():
-                for factor in _INTEGER_SCALES if codec.is_integer(type) else _FLOAT_FACTORS:
+                for factor in _FLOAT_FACTORS if type.startswith(("float", "bool")) else _INTEGER_SCALES:
                     if not isinstance(number, str) and abs(number * factor - expect) <= _TOLERANCE * abs(
                         expect
                     ):
                         keys = {"address": row["address"], "type": type, "order": order}
+                        keys |= {"register_bits": 32} if row["register_bits"] == 32 else {}
                         yield keys | {"factor": factor, "value": number * factor}
 
 
@@ -129,12 +142,14 @@ def _print_places(rows: list[dict[str, Any]], asked: int, title: str) -> None:
     result = table(["address", "word", "type", *_ORDERS], [], title)
     for row in rows:
         label, style = (f"> {asked}", "bold") if row["address"] == asked else (f"  {row['address']}", None)
-        left = [label, hex_words(row["words"][:1]) or "none"]
-        for type, by_order in (row["values"] or {"": {}}).items():
+        left = [label, hex_words(row["words"][: row["register_bits"] // 16]) or "none"]
+        for type, by_order in (row["values"] | row["bcd"] or {"": {}}).items():
             result.add_row(*left, type, *(_number(by_order.get(order)) for order in _ORDERS), style=style)
             left = ["", ""]
         result.add_section()
     console().print(result)
+    if any(row["register_bits"] == 32 for row in rows):
+        print("Each register holds 32 bits here, as in Enron's Modbus: add register_bits = 32.")
 
 
 def _print_matches(matches: list[dict[str, Any]]) -> None:
@@ -144,6 +159,7 @@ def _print_matches(matches: list[dict[str, Any]]) -> None:
     print("Within 5% of the display, likeliest first:")
     for match in matches:
         keys = f'address = {match["address"]}, type = "{match["type"]}", order = "{match["order"]}"'
+        keys += ", register_bits = 32" * ("register_bits" in match)
         if match["factor"] > 1:
             keys += "  (per second, as in m3/s, where the display is per hour)"
         elif match["factor"] < 1:

@@ -148,12 +148,12 @@ class StatusRegister(Section):
     good: Whole = Field(0, ge=0, description="What those bits hold while the meter is well.")
     bits: dict[Bit, str] = Field({}, description='Names for the message, such as { 3 = "pipe empty" }.')
 
-    def layout(self, table: Table, order: Order) -> Status:
+    def layout(self, table: Table, order: Order, wide: bool = False) -> Status:
         table = self.table or table
         cell = (
             Cell(table, self.address, "bool")
             if table in BIT_TABLES
-            else Cell(table, self.address, self.type, order)
+            else Cell(table, self.address, self.type, order, wide and self.type == "uint32")
         )
         return Status(cell, self.mask or _all_bits(cell), self.good, self.bits)
 
@@ -177,8 +177,11 @@ class ModbusPoint(MeterPoint):
     )
     table: Table = Field("holding", description="Read with function 3, 4, 1 and 2, in this order.")
     address: Address = Field(description="The zero-based address on the wire.")
-    type: DataType = Field(description="Floats are IEEE 754. A coil or discrete input is always bool.")
+    type: DataType = Field(
+        description="Floats are IEEE 754, and bcd is decimal digits. A coil or discrete input is bool."
+    )
     order: Order = Field("ABCD", description="Byte order. ABCD is high word first, CDAB low word first.")
+    register_bits: Literal[16, 32] = Field(16, description="32 for Enron's registers, one number each.")
     bit: Bit | None = Field(None, description="Take only this bit of an integer; 0 is the lowest.")
     scale: Number = Field(1.0, description="The value is the number times scale, plus offset.")
     offset: Number = Field(0.0, description="Added after scale.")
@@ -217,9 +220,15 @@ class ModbusPoint(MeterPoint):
     @property
     def modulus(self) -> float | None:
         """The step by which the scaled value falls when its integer wraps."""
-        if not codec.is_integer(self.type) or self.bit is not None or self.exponent or self.range_4_20ma:
+        if not self._counts or self.bit is not None or self.exponent or self.range_4_20ma:
             return None
-        return float(1 << 16 * codec.WIDTHS[self.type]) * abs(self.scale)
+        return float((10_000 if codec.is_bcd(self.type) else 65_536) ** codec.WIDTHS[self.type]) * abs(
+            self.scale
+        )
+
+    @property
+    def _counts(self) -> bool:
+        return codec.is_integer(self.type) or codec.is_bcd(self.type)
 
     @property
     def top(self) -> float | None:
@@ -230,22 +239,23 @@ class ModbusPoint(MeterPoint):
     def layout(self) -> Point:
         """The point as the driver takes it."""
         table, order, fraction, exponent = self.table, self.order, self.fraction, self.exponent
+        wide = self.register_bits == 32
         usual = codec.usual_sentinels(self.type) if self.bit is None else ()
         return Point(
             device=self.device,
-            cell=Cell(table, self.address, self.type, order),
+            cell=Cell(table, self.address, self.type, order, wide),
             sentinels=codec.sentinel_words(
                 usual if self.sentinels is None else self.sentinels, self.type, order
             ),
             bit=self.bit,
-            fraction=Cell(table, fraction.address, fraction.type, order) if fraction else None,
+            fraction=Cell(table, fraction.address, fraction.type, order, wide) if fraction else None,
             exponent=Exponent(Cell(table, exponent.address, "int16", order), exponent.offset)
             if exponent
             else None,
             scale=self.scale,
             offset=self.offset,
             loop_range=(self.range_4_20ma[0], self.range_4_20ma[1]) if self.range_4_20ma else None,
-            status=self.status.layout(table, order) if self.status else None,
+            status=self.status.layout(table, order, wide) if self.status else None,
         )
 
     @model_validator(mode="wrap")
@@ -271,6 +281,8 @@ class ModbusPoint(MeterPoint):
 
     def _misfits(self) -> Iterator[tuple[str, str]]:
         """Keys that contradict each other."""
+        if self.register_bits == 32 and codec.WIDTHS[self.type] == 1:
+            yield "register_bits", f"a {self.type} does not fill 32 bits; leave register_bits out"
         if self.table in BIT_TABLES:
             if self.type != "bool":
                 yield "type", f"the {self.table} table holds bits; leave type out"
@@ -304,7 +316,7 @@ class ModbusPoint(MeterPoint):
             yield "scale", "cannot be 0"
         cells = {"address": point.cell, "fraction.address": point.fraction}
         for key, cell in (cells | {"status.address": point.status.cell if point.status else None}).items():
-            if cell and cell.span.end > ADDRESSES:
+            if cell and cell.last_address >= ADDRESSES:
                 yield key, f"a {cell.type} at {cell.address} runs past the last address, {ADDRESSES - 1}"
         if point.fraction:
             both = point.spans[0]

@@ -7,13 +7,26 @@ from functools import lru_cache
 from typing import Literal
 
 Words = tuple[int, ...]
-DataType = Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64", "bool"]
+DataType = Literal[
+    "int16",
+    "uint16",
+    "int32",
+    "uint32",
+    "int64",
+    "uint64",
+    "float32",
+    "float64",
+    "bool",
+    "bcd16",
+    "bcd32",
+    "bcd64",
+]
 Order = Literal["ABCD", "CDAB", "BADC", "DCBA"]
 """A is the most significant byte. A 64-bit CDAB has all four words reversed, a 16-bit BADC its two bytes."""
 
 _FORMATS: dict[DataType, str] = {
     "int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "int64": "q", "uint64": "Q",
-    "float32": "f", "float64": "d", "bool": "H",
+    "float32": "f", "float64": "d", "bool": "H", "bcd16": "H", "bcd32": "I", "bcd64": "Q",
 }  # fmt: skip
 # The endianness with which the words are laid out as bytes, and with which those bytes are a number.
 _ENDIANS: dict[Order, tuple[str, str]] = {
@@ -28,12 +41,24 @@ def is_integer(type: DataType) -> bool:
     return "int" in type
 
 
+def is_bcd(type: DataType) -> bool:
+    """Binary-coded decimal: each four bits hold one decimal digit."""
+    return type.startswith("bcd")
+
+
+def _from_bcd(bits: int) -> float:
+    digits = f"{bits:x}"
+    return int(digits) if digits.isdecimal() else math.nan
+
+
 @lru_cache(maxsize=128)
 def decoder(type: DataType, order: Order) -> Callable[[Words], float]:
-    """The function from a value's words, in address order, to its number."""
+    """The function from a value's words, in address order, to its number. NaN for what is no BCD."""
     of_words, of_number = _ENDIANS[order]
     pack = struct.Struct(f"{of_words}{WIDTHS[type]}H").pack
     unpack = struct.Struct(of_number + _FORMATS[type]).unpack
+    if is_bcd(type):
+        return lambda words: _from_bcd(unpack(pack(*words))[0])
     return lambda words: unpack(pack(*words))[0]
 
 
@@ -43,7 +68,8 @@ def encode(value: float, type: DataType = "float32", order: Order = "ABCD") -> W
     try:
         if not type.startswith("float") and value == int(value):
             value = int(value)
-        return struct.unpack(f"{of_words}{WIDTHS[type]}H", struct.pack(of_number + _FORMATS[type], value))
+        bits = int(str(value), 16) if is_bcd(type) else value
+        return struct.unpack(f"{of_words}{WIDTHS[type]}H", struct.pack(of_number + _FORMATS[type], bits))
     except (struct.error, OverflowError, ValueError):
         raise ValueError(f"{value} does not fit the type {type}") from None
 
@@ -64,6 +90,8 @@ def sentinel_words(sentinels: Iterable[float], type: DataType, order: Order) -> 
         forms: list[tuple[float, DataType]] = [(sentinel, type)]
         if is_integer(type):
             forms += [(sentinel, signed), (sentinel, unsigned)]
+        elif is_bcd(type):
+            forms += [] if _encode_if_fits(sentinel, type, order) else [(sentinel, unsigned)]
         elif isinstance(sentinel, int) and sentinel > 0:
             forms.append((sentinel, unsigned))
         elif sentinel == 0:

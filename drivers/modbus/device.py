@@ -37,13 +37,15 @@ class _Block:
     """One request and the outcome of this cycle: words, or a refusal, or neither if no answer came."""
 
     def __init__(self, device: int, spans: list[Span], max_backoff: float) -> None:
-        self.spans = spans
-        start, end = spans[0].start, max(span.end for span in spans)
-        self.request = Request(device, spans[0].table, start, end - start)
+        self.spans, whole = spans, plan.hull(spans)
+        self.start, self.request = whole.start, Request.of(device, whole)
         self.words: Words | None = None
         self.refusal: str | None = None
         self.at = 0.0
         self.backoff = Backoff(max_backoff)
+
+    def part(self, span: Span) -> slice:
+        return slice(span.start - self.start, span.end - self.start)
 
 
 class _Reader(NamedTuple):
@@ -52,6 +54,8 @@ class _Reader(NamedTuple):
     block: _Block
     part: slice
     others: list[tuple[_Block, slice]]
+    torn: bool
+    """Its exponent, the first of `others`, is in another request, and so of another moment."""
 
 
 class Device:
@@ -63,8 +67,12 @@ class Device:
         self.silence = ""
         """Why the last request that got no answer got none."""
         self._points, self._link, self._sink = points, link, sink
-        spans = (span for point in points.values() for span in point.spans)
-        groups = plan.group(spans, link.options.max_registers, link.options.max_gap)
+        sets = [spans for point in points.values() for spans in _sets(point)]
+        groups = plan.group_sets(sets, link.options.max_registers, link.options.max_gap)
+        # A status or an exponent goes after the values, so that it tells of a change while they were read.
+        values = {point.spans[0] for point in points.values()}
+        groups.sort(key=values.isdisjoint)
+        self._exponents: dict[Hashable, Words | None] = {}
         self._blocks = [_Block(number, group, link.options.max_backoff) for group in groups]
         self._bind()
 
@@ -81,6 +89,7 @@ class Device:
         """
         for block in self._blocks:
             block.words = block.refusal = None
+        self._link.next_poll(self.number)
         answered, index = False, 0
         while index < len(self._blocks):
             block = self._blocks[index]
@@ -98,6 +107,11 @@ class Device:
                 # Some devices ignore a request that they dislike. It goes last, so that the others are read.
                 self.silence = f"device {self.number}: {error}"
                 self._blocks.append(self._blocks.pop(index - 1))
+                if (
+                    not block.at
+                    and len(plan.group(block.spans, plan.MAX_BITS, self._link.options.max_gap)) > 1
+                ):
+                    self._split(len(self._blocks) - 1)  # it may dislike the addresses up to an exponent
                 if answered:
                     block.backoff.fail()
                 break
@@ -110,7 +124,7 @@ class Device:
             return False
         if self.backoff.failures:
             self.backoff.reset()
-        self._deliver()
+        await self._deliver()
         return True
 
     def report_unreachable(self, fault: str, unreachable: str) -> None:
@@ -118,19 +132,42 @@ class Device:
         for key in self._points:
             self._sink(key, reading)
 
-    def _deliver(self) -> None:
+    async def _deliver(self) -> None:
         sink = self._sink
-        for key, value_of, block, part, others in self._readers:
-            extras = [other.words[at] for other, at in others if other.words] if others else ()
+        for reader in self._readers:
+            key, value_of, block, part, others, torn = reader
+            extras = [other.words[at] for other, at in others if other.words] if others else []
             if block.words is None or len(extras) < len(others):
                 sink(key, self._unread([block, *(other for other, _ in others)]))
                 continue
-            words = block.words[part]
+            words, at = block.words[part], block.at
             try:
-                reading = Reading(value_of(words, extras), block.at, None, None, words)
+                if torn and not self._is_setting(key, extras[0], read_after=others[0][0].at > at):
+                    words, at = await self._read_again(reader, extras[0])
+                reading = Reading(value_of(words, extras), at, None, None, words)
             except NoValue as fault:
-                reading = Reading(None, block.at, str(fault), None, words, fault.at_least)
+                reading = Reading(None, at, str(fault), None, words, fault.at_least)
+            except (NoAnswer, Refused) as error:
+                reading = Reading(None, monotonic(), f"device {self.number}: {error}", self.name)
             sink(key, reading)
+
+    def _is_setting(self, key: Hashable, exponent: Words, *, read_after: bool) -> bool:
+        """Whether an exponent has never changed. Its reading of the last poll then serves as the first."""
+        if key not in self._exponents:
+            self._exponents[key] = exponent
+            return False
+        if self._exponents[key] != exponent:
+            self._exponents[key] = None
+        return read_after and self._exponents[key] is not None
+
+    async def _read_again(self, reader: _Reader, exponent: Words) -> tuple[Words, float]:
+        """A value counts only between two readings of its exponent that agree."""
+        block, part = reader.others[0]
+        words, at = (await self._link.read(reader.block.request))[reader.part], self._link.sent_at
+        if (await self._link.read(block.request))[part] != exponent:
+            self._exponents[reader.key] = None
+            raise NoAnswer("the exponent changed while the value was read")
+        return words, at
 
     def _unread(self, blocks: list[_Block]) -> Reading:
         for block in blocks:
@@ -146,15 +183,22 @@ class Device:
         self._bind()
 
     def _bind(self) -> None:
-        places = {
-            span: (block, slice(span.start - block.request.address, span.end - block.request.address))
-            for block in self._blocks
-            for span in block.spans
-        }
+        blocks = {span: block for block in self._blocks for span in block.spans}
         self._readers = []
         for key, point in self._points.items():
-            (block, part), *others = (places[span] for span in point.spans)
-            self._readers.append(_Reader(key, point.compile(), block, part, others))
+            value, *extras = point.spans
+            both = (block for block in self._blocks if set(point.spans[:2]) <= set(block.spans))
+            own = next(both, blocks[value]) if extras else blocks[value]
+            homes = [own if span in own.spans else blocks[span] for span in extras]
+            others = [(home, home.part(span)) for home, span in zip(homes, extras, strict=True)]
+            torn = point.exponent is not None and homes[0] is not own
+            self._readers.append(_Reader(key, point.compile(), own, own.part(value), others, torn))
+
+
+def _sets(point: Point) -> list[list[Span]]:
+    """A value and its exponent change together, so one request reads both."""
+    spans, together = point.spans, 2 if point.exponent else 1
+    return [spans[:together], *([span] for span in spans[together:])]
 
 
 def explain_refusal(code: int, request: Request) -> str:

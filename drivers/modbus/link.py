@@ -3,7 +3,7 @@
 import asyncio
 import os
 import socket
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +14,7 @@ from drivers.modbus.codec import Words
 from drivers.modbus.endpoint import Endpoint, Network, SerialLine
 from drivers.modbus.framing import Framing, framing_for
 from drivers.modbus.ledger import Ledger
+from drivers.modbus.pace import Pace
 from drivers.modbus.request import LinkDown, NoAnswer, Request
 from drivers.threads import in_own_thread
 
@@ -22,6 +23,10 @@ REOPEN_AFTER = 3
 MIN_CONNECT_TIMEOUT = 3.0
 MIN_LEDGER_MEMORY = 30.0
 MAX_RECEIVED = 4096
+BUSY, SILENT_BEHIND_GATEWAY = 6, 11
+BUSY_TRIES = 3
+ONE_REPLY_FOR = 600.0
+"""Seconds for which a peer that has closed twice under one read gets a connection for each request."""
 
 _NO_ANSWER_YET = {
     5: "the device is still working on a request (exception 5)",
@@ -50,6 +55,10 @@ class _Closed(NoAnswer):
     """The connection ended under a request."""
 
 
+class _Busy(NoAnswer):
+    """The device has not taken the request."""
+
+
 class _TimedOut(NoAnswer):
     """No reply came in time."""
 
@@ -62,7 +71,7 @@ class _Connection(asyncio.BufferedProtocol):
 
     def __init__(self, framing: Framing) -> None:
         self.is_open = False
-        self.has_answered = False
+        self.replies = 0
         self.received = bytearray()
         self._framing = framing
         self._inbox = memoryview(bytearray(1024))  # a plain Protocol allocates 256 KiB for each read
@@ -98,7 +107,7 @@ class _Connection(asyncio.BufferedProtocol):
         if self._reply is not None and not self._reply.done():
             try:
                 if (reply := self._framing.take(self.received, self._request)) is not None:
-                    self.has_answered = True
+                    self.replies += 1
                     self._reply.set_result(reply)
             except NoAnswer as error:
                 self._fail(error)
@@ -150,7 +159,8 @@ class Link:
         self._ledger = Ledger(max(MIN_LEDGER_MEMORY, 10 * options.timeout))
         self._connection: _Connection | None = None
         self._timeouts_in_a_row = 0
-        self._quiet_until = 0.0
+        self._quiet_until = self._one_reply_until = 0.0
+        self._paces = defaultdict[int, Pace](lambda: Pace(options.timeout))
         self._byte_time = endpoint.character_time * (2 if endpoint.mode == "ascii" else 1)
         frame_gap = max(3.5 * endpoint.character_time, 0.00175) if endpoint.character_time else 0.0
         self._pause = max(options.request_pause, frame_gap)
@@ -163,19 +173,37 @@ class Link:
         """A long reply on a slow line takes a while by itself; 13 bytes are the request and reply frames."""
         return self._byte_time * (request.size + 13)
 
+    def next_poll(self, device: int) -> None:
+        """Say that a device's turn begins."""
+        self._paces[device].next_poll()
+
     async def read(self, request: Request) -> Words:
         """Raises LinkDown, NoAnswer or Refused."""
-        may_repeat = self._connection is not None and self._connection.has_answered
+        pace, closed, busy = self._paces[request.device], 0, 0
+        rest = pace.resting
         while True:
+            settling = self._ledger.is_ambiguous(request)
+            self.counts["resyncs"] += settling
+            if self._one_reply_until and monotonic() < self._one_reply_until:
+                self._close_if_used()
             try:
-                while self._ledger.is_ambiguous(request):
-                    self.counts["resyncs"] += 1
-                    await self._exchange(request.with_other_size())
-                return request.words(await self._exchange(request))
-            except _Closed:  # peers close idle connections, and the request may have crossed that
-                if not may_repeat:
+                asked = request.with_other_size() if settling else request
+                reply = await self._exchange(asked, pace, rest=rest, settling=settling)
+                if not settling:
+                    return request.words(reply)
+            except _Closed:  # peers close idle or used connections, and the request may have crossed that
+                if (closed := closed + 1) > 2 or not (self._connection and self._connection.replies):
                     raise
-                may_repeat = False
+                if closed == 2:
+                    self._one_reply_until = monotonic() + ONE_REPLY_FOR
+            except _Busy:
+                if (busy := busy + 1) == BUSY_TRIES:
+                    raise
+            rest = rest or settling or busy > 0
+
+    def _close_if_used(self) -> None:
+        if self._connection and self._connection.replies:
+            self.close()
 
     def close(self) -> None:
         if self._connection:
@@ -183,13 +211,14 @@ class Link:
         self._connection = None
         self._timeouts_in_a_row = 0
 
-    async def _exchange(self, request: Request) -> bytes:
+    async def _exchange(self, request: Request, pace: Pace, *, rest: bool, settling: bool) -> bytes:
         connection = self._connection
         if connection is None or not connection.is_open:
             connection = await self._open()
         now = monotonic()
-        if now < self._quiet_until:
-            await asyncio.sleep(self._quiet_until - now)
+        rested = rest and now < pace.replied_at + pace.rest
+        if now < (start := max(self._quiet_until, pace.replied_at + pace.rest * rested)):
+            await asyncio.sleep(start - now)
             now = monotonic()
         self.sent_at = now
         self.counts["requests"] += 1
@@ -199,6 +228,8 @@ class Link:
         except NoAnswer as error:
             self._unanswered(request)
             if isinstance(error, _TimedOut):
+                if not connection.received:
+                    pace.lost(request, now, rested=rested)
                 raise self._timed_out(connection, request) from None
             self.counts["bad_replies"] += 1
             raise
@@ -206,12 +237,21 @@ class Link:
             if self._pause:
                 self._quiet_until = max(self._quiet_until, monotonic() + self._pause)
         self._timeouts_in_a_row = 0
-        if reply[1] != request.function:
-            self.counts["exceptions"] += 1
-            if reply[2] in _NO_ANSWER_YET:
-                self._unanswered(request)
-                raise NoAnswer(_NO_ANSWER_YET[reply[2]])
-        self._ledger.answered(request, reply)
+        code = reply[2] if reply[1] != request.function else None
+        if code == SILENT_BEHIND_GATEWAY:
+            pace.lost(request, now, rested=rested)
+        if code not in _NO_ANSWER_YET:
+            pace.answered(request, now, monotonic())
+        elif code == BUSY:
+            pace.replied_at = monotonic()
+        self.counts["exceptions"] += code is not None
+        # Busy is final for this request. But it settles nothing: the device may be busy with the late one.
+        if code in _NO_ANSWER_YET and (code != BUSY or settling):
+            self._unanswered(request)
+        else:
+            self._ledger.answered(request, reply)
+        if code in _NO_ANSWER_YET:
+            raise (_Busy if code == BUSY else NoAnswer)(_NO_ANSWER_YET[code])
         return reply
 
     def _unanswered(self, request: Request) -> None:

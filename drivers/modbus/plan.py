@@ -1,5 +1,6 @@
 """Groups the addresses wanted from a device into requests."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from drivers.modbus.point import BIT_TABLES, Span
@@ -21,6 +22,21 @@ def group(spans: Iterable[Span], max_registers: int, max_gap: int) -> list[list[
             groups.append([span])
             start, end = span.start, span.end
     return groups
+
+
+def hull(spans: Sequence[Span]) -> Span:
+    return Span(spans[0].table, min(span.start for span in spans), max(span.end for span in spans))
+
+
+def group_sets(sets: Iterable[Sequence[Span]], max_registers: int, max_gap: int) -> list[list[Span]]:
+    """Like `group`, but the spans of a set, which are in one table, share a request if they fit one."""
+    inside: dict[Span, set[Span]] = defaultdict(set)
+    for spans in sets:
+        whole = hull(spans)
+        for span in spans:
+            inside[whole if whole.end - whole.start <= max_registers else span].add(span)
+    groups = group(inside, max_registers, max_gap)
+    return [sorted(set().union(*(inside[whole] for whole in wholes))) for wholes in groups]
 
 
 def split(spans: Sequence[Span]) -> list[list[Span]]:

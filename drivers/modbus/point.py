@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from drivers.modbus.codec import WIDTHS, DataType, Order, Words, decoder, float_fault
+from drivers.modbus.codec import WIDTHS, DataType, Order, Words, decoder, float_fault, is_bcd
 
 Table = Literal["holding", "input", "coil", "discrete"]
 FUNCTIONS: dict[Table, int] = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
@@ -13,6 +13,8 @@ BIT_TABLES = ("coil", "discrete")
 ADDRESSES = 65536
 MAX_REGISTERS = 125
 """The most that one request may ask for."""
+WIDE = 2 * ADDRESSES
+"""Where spans of 32-bit registers begin: register n is the two words from WIDE + 2 n, far from all others."""
 
 
 class NoValue(Exception):
@@ -38,14 +40,21 @@ class Cell:
     address: int
     type: DataType
     order: Order = "ABCD"
+    wide: bool = False
+    """Each address holds 32 bits, as in Enron's Modbus."""
 
     @property
     def span(self) -> Span:
-        return Span(self.table, self.address, self.address + WIDTHS[self.type])
+        start = WIDE + 2 * self.address if self.wide else self.address
+        return Span(self.table, start, start + WIDTHS[self.type])
+
+    @property
+    def last_address(self) -> int:
+        return self.address + WIDTHS[self.type] // (1 + self.wide) - 1
 
     def number(self, words: Words, start: int | None = None) -> float:
-        """Its number, out of `words` that begin at the address `start`, by default its own."""
-        first = 0 if start is None else self.address - start
+        """Its number, out of `words` that begin at the `start` of a span, by default its own."""
+        first = 0 if start is None else self.span.start - start
         return decoder(self.type, self.order)(words[first : first + WIDTHS[self.type]])
 
 
@@ -111,7 +120,8 @@ class Point:
         bit, fraction, exponent = self.bit, self.fraction, self.exponent
         loop_range, status, start = self.loop_range, self.status, self.spans[0].start
         decode, is_float = decoder(cell.type, cell.order), cell.type.startswith("float")
-        own = slice(cell.address - start, cell.span.end - start)
+        is_decimal = is_bcd(cell.type)
+        own = slice(cell.span.start - start, cell.span.end - start)
 
         def value_of(words: Words, others: Sequence[Words]) -> float:
             if status:
@@ -122,6 +132,9 @@ class Point:
                 raise NoValue(f"the meter sends {number:.10g}, a mark for no value; see its display")
             if is_float and not 1e-37 < abs(number) < 1e38 and (fault := float_fault(number, cell.type)):
                 raise NoValue(fault)
+            if is_decimal and math.isnan(number):
+                shown = " ".join(f"{word:04X}" for word in own_words)
+                raise NoValue(f"the meter sends {shown}, which is no BCD number; check type and address")
             if bit is not None:
                 number = int(number) >> bit & 1
             if fraction:

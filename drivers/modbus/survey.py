@@ -7,7 +7,7 @@ from drivers.modbus.codec import Words
 from drivers.modbus.device import explain_refusal
 from drivers.modbus.link import Link
 from drivers.modbus.point import ADDRESSES, BIT_TABLES, Table
-from drivers.modbus.request import NoAnswer, Refused, Request
+from drivers.modbus.request import SEEMS_WIDE, NoAnswer, Refused, Request
 
 
 @dataclass(frozen=True)
@@ -19,12 +19,29 @@ class Place:
     """By width, for each width that could be read."""
     fault: str | None = None
     """Why none could."""
+    wide: bool = False
+    """The address holds 32 bits."""
 
 
 async def survey(link: Link, device: int, table: Table, address: int, around: int) -> list[Place]:
     """The address and its neighbours on both sides. Raises LinkDown, or NoAnswer for a silent device."""
-    widths = (1,) if table in BIT_TABLES else (1, 2, 4)
     starts = range(max(address - around, 0), min(address + around + 1, ADDRESSES))
+    try:
+        places = await _survey(link, device, table, address, starts)
+    except NoAnswer as error:
+        if SEEMS_WIDE not in str(error):
+            raise
+        places = [Place(start, {}, str(error)) for start in starts]
+    return [
+        await _place(link, device, table, place.address, (1, 2), wide=True)
+        if SEEMS_WIDE in (place.fault or "")
+        else place
+        for place in places
+    ]
+
+
+async def _survey(link: Link, device: int, table: Table, address: int, starts: range) -> list[Place]:
+    widths = (1,) if table in BIT_TABLES else (1, 2, 4)
     count = min(starts[-1] + widths[-1], ADDRESSES) - starts[0]
     try:
         words = await link.read(Request(device, table, starts[0], count))
@@ -41,14 +58,16 @@ async def survey(link: Link, device: int, table: Table, address: int, around: in
     return [await _place(link, device, table, start, widths) for start in starts]
 
 
-async def _place(link: Link, device: int, table: Table, address: int, widths: tuple[int, ...]) -> Place:
+async def _place(
+    link: Link, device: int, table: Table, address: int, widths: tuple[int, ...], *, wide: bool = False
+) -> Place:
     """Each width is asked for by itself, since some devices serve only whole numbers."""
     words, faults = {}, []
-    for request in (Request(device, table, address, w) for w in widths if address + w <= ADDRESSES):
+    for request in (Request(device, table, address, w, wide) for w in widths if address + w <= ADDRESSES):
         try:
-            words[request.count] = await link.read(request)
+            words[request.count * (1 + wide)] = await link.read(request)
         except Refused as refusal:
             faults.append(explain_refusal(refusal.code, request))
         except NoAnswer as error:
             faults.append(str(error))
-    return Place(address, words, None if words else faults[0])
+    return Place(address, words, None if words else faults[0], wide)

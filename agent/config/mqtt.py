@@ -6,7 +6,7 @@ import ssl
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
@@ -22,9 +22,11 @@ from pydantic import (
 )
 
 from agent.config.base import Delay, Duration, ExistingFile, Name, Problems, Size, quantity, secret
-from agent.config.connection import Connection, MeterPoint
+from agent.config.connection import Connection
+from agent.config.scaling import Number as Number
+from agent.config.scaling import ScaledPoint, as_list
 from drivers.mqtt.paths import JsonPath
-from drivers.mqtt.settings import Broker, Point, Tls
+from drivers.mqtt.settings import Broker, Online, Point, Tls
 from drivers.mqtt.topics import check_topic
 from drivers.reading import Sink, Source
 
@@ -55,16 +57,6 @@ def _path(text: str) -> str:
     return JsonPath.parse(text).text
 
 
-def _as_list(given: Any) -> Any:
-    return given if isinstance(given, list | tuple) else [given]
-
-
-def _not_boolean(given: Any) -> Any:
-    if isinstance(given, bool):
-        raise ValueError("must be a number")
-    return given
-
-
 def _this_box() -> str:
     machine = ""
     with suppress(OSError, ValueError):
@@ -75,10 +67,9 @@ def _this_box() -> str:
 Role = Literal["daemon", "publisher", "reader"]
 Topic = Annotated[str, AfterValidator(check_topic)]
 PathText = Annotated[str, AfterValidator(_path)]
-Number = Annotated[float, BeforeValidator(_not_boolean)]
 
 
-class MqttPoint(MeterPoint):
+class MqttPoint(ScaledPoint):
     """A value that arrives on an MQTT topic."""
 
     broker: str = Field(description="The name of an `[mqtt.*]` table.")
@@ -92,16 +83,26 @@ class MqttPoint(MeterPoint):
     timezone: str | None = Field(None, description="The zone of a payload's time that has no UTC offset.")
     clock_tolerance: Delay = quantity("5s", "A payload's time further in the future than this is a fault.")
     status_path: PathText | None = Field(None, description="Where the sender's quality flag is.")
-    status_good: Annotated[tuple[StrictBool | StrictInt | str, ...], BeforeValidator(_as_list)] = Field(
+    status_good: Annotated[tuple[StrictBool | StrictInt | str, ...], BeforeValidator(as_list)] = Field(
         (), description="The values at `status_path` that mean good. Any other is a fault."
     )
     skip_missing: bool = Field(
         False, description="Skip a message that lacks `path`, on a topic that carries several kinds."
     )
-    scale: Number = Field(1.0, description="The number is multiplied by this.")
-    offset: Number = Field(0.0, description="Added after scaling.")
-    sentinels: Annotated[tuple[Number, ...], BeforeValidator(_as_list)] = Field(
-        (), description="Numbers that mean no value, compared before scaling."
+    status_optional: bool = Field(False, description="A payload without its status is good.")
+    where: dict[PathText, StrictInt | str] = Field(
+        {}, description='Read only messages with these values at these paths, as in { sender = "FT101" }.'
+    )
+    hex: bool = Field(False, description="The number is text in hex digits.")
+    online_topic: Topic | None = Field(
+        None, description="The sender's last-will topic. The signal is void while that is not online."
+    )
+    online_path: PathText | None = Field(None, description="Where the state is in that topic's JSON.")
+    online_good: Annotated[tuple[StrictBool | StrictInt | str, ...], BeforeValidator(as_list)] = Field(
+        ("online", "true", "1"), min_length=1, description="The states that mean online, in any letter case."
+    )
+    on_change: bool = Field(
+        False, description="It is sent only on change, so it stays good while its sender is online."
     )
 
     @field_validator("timezone")
@@ -116,7 +117,10 @@ class MqttPoint(MeterPoint):
     def _consistent(self) -> Self:
         needs = {
             "time_path": "path",
-            "status_path": "status_good" if self.path else "path",
+            "status_path": "status_good" if self.path and not self.status_optional else "path",
+            "status_optional": "status_path",
+            "where": "path",
+            **dict.fromkeys(("online_path", "online_good", "on_change"), "online_topic"),
             "skip_missing": "path",
             "status_good": "status_path",
             "timezone": "time_path",
@@ -127,8 +131,12 @@ class MqttPoint(MeterPoint):
             for key, other in needs.items()
             if key in self.model_fields_set and getattr(self, key) and not getattr(self, other)
         }
-        if self.scale == 0:
-            problems["scale"] = "cannot be 0, which would give every message the same value"
+        if self.hex and self.words:
+            problems["hex"] = "give hex or words, not both"
+        if self.online_topic == self.topic:
+            problems["online_topic"] = (
+                "must be another topic; a last will on the value's topic voids it as it is"
+            )
         if problems:
             raise Problems(problems)
         return self
@@ -138,13 +146,19 @@ class MqttPoint(MeterPoint):
         return self.broker
 
     @property
-    def negates(self) -> bool:
-        return self.scale < 0
+    def parts(self) -> tuple[str, ...]:
+        return (self.online_topic,) if self.online_topic else ()
+
+    @property
+    def kept_alive(self) -> bool:
+        return self.on_change
 
     def settings(self) -> Point:
-        path, time_path, status_path = (
-            JsonPath.parse(text) if text else None for text in (self.path, self.time_path, self.status_path)
+        path, time_path, status_path, online_path = (
+            JsonPath.parse(text) if text else None
+            for text in (self.path, self.time_path, self.status_path, self.online_path)
         )
+        states = tuple(str(state).strip().casefold() for state in self.online_good)
         return Point(
             topic=self.topic,
             path=path,
@@ -157,6 +171,12 @@ class MqttPoint(MeterPoint):
             scale=self.scale,
             offset=self.offset,
             sentinels=self.sentinels,
+            status_optional=self.status_optional,
+            where=tuple((JsonPath.parse(text), str(wanted)) for text, wanted in self.where.items()),
+            hex=self.hex,
+            words=self.words,
+            online=Online(self.online_topic, online_path, states) if self.online_topic else None,
+            on_change=self.on_change,
         )
 
 

@@ -1,9 +1,10 @@
 """The keys that turn what a sender pushes into a signal's value."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from agent.config.base import Problems
 from agent.config.connection import MeterPoint
 
 
@@ -32,12 +33,11 @@ class ScaledPoint(MeterPoint):
         {}, description="The number for each word, in any letter case, such as { on = 40, off = 0 }."
     )
 
-    @field_validator("scale")
-    @classmethod
-    def _not_zero(cls, scale: float) -> float:
-        if scale == 0:
-            raise ValueError("cannot be 0, which would give every message the same value")
-        return scale
+    @model_validator(mode="after")
+    def _scales(self) -> Self:
+        if self.scale == 0:
+            raise Problems({"scale": "cannot be 0, which would give every message the same value"})
+        return self
 
     @field_validator("words")
     @classmethod

@@ -1,4 +1,4 @@
-"""Paths into a JSON document: `data.flow`, `values[0].v`, `values[id=FT101].v`, `["a.b"]`."""
+"""Paths into a JSON document: `data.flow`, `values[0].v`, `values[id=FT101].v`, `[*].flow`, `["a.b"]`."""
 
 import re
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 _STEP = re.compile(
     r"""\.(?P<key>[^.\[\]]+)
       | \[(?P<index>[0-9]{1,9})\]
+      | \[(?P<every>\*)\]
       | \[(?P<quote>["'])(?P<quoted>.*?)(?P=quote)\]
       | \[(?P<field>[^=\[\]"'?@]+)=(?P<mark>["']?)(?P<wanted>[^=\]"']+)(?P=mark)\]""",
     re.VERBOSE,
@@ -34,14 +35,19 @@ class Members(dict[str, Any]):
 
 
 class Match(NamedTuple):
-    """Picks from a list the one object whose `field` is `wanted`."""
+    """Picks from a list the objects whose `field` is `wanted`."""
 
     field: str
     wanted: str
 
     def fits(self, item: Any) -> bool:
         found = item.get(self.field) if isinstance(item, dict) else None
-        return type(found) in (str, int) and str(found) == self.wanted
+        return self == EVERY or (type(found) in (str, int) and str(found) == self.wanted)
+
+
+EVERY = Match("", "")
+Choice = dict[tuple[str | int | Match, ...], Any]
+"""One sample among several: the item that is meant, by the steps that lead to it."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,8 @@ class JsonPath:
                 )
             if step["index"]:
                 steps.append(int(step["index"]))
+            elif step["every"]:
+                steps.append(EVERY)
             elif step["field"]:
                 steps.append(Match(step["field"].strip(), step["wanted"].strip()))
             else:
@@ -67,9 +75,24 @@ class JsonPath:
             rest = rest[step.end() :]
         return cls(text, tuple(steps))
 
-    def find(self, node: Any) -> Any:
-        for step in self.steps:
-            found = _children(node, step)
+    def samples(self, document: Any) -> list[Choice]:
+        """Each way through the lists on the path. Of `[*]`, only the items that have the rest of it."""
+        ways: list[tuple[Any, Choice]] = [(document, {})]
+        picks = [i for i, step in enumerate(self.steps, 1) if isinstance(step, Match)]
+        if not picks:
+            return [{}]
+        needed = len(self.steps) if self.steps[picks[-1] - 1] == EVERY else picks[-1]
+        for i, step in enumerate(self.steps[:needed], 1):
+            ways = [
+                (child, choice | {self.steps[:i]: child} if i in picks else choice)
+                for node, choice in ways
+                for child in _children(node, step)
+            ]
+        return [choice for _, choice in ways]
+
+    def find(self, node: Any, choice: Choice | None = None) -> Any:
+        for i, step in enumerate(self.steps, 1):
+            found = [choice[self.steps[:i]]] if choice and self.steps[:i] in choice else _children(node, step)
             if not found:
                 keys = (
                     f" (found {', '.join(map(repr, node)):.100})" if isinstance(node, dict) and node else ""

@@ -1,6 +1,7 @@
 """What the driver needs to know of a broker and of a point."""
 
 import ssl
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from pathlib import Path
@@ -39,6 +40,16 @@ class Broker:
 
 
 @dataclass(frozen=True)
+class Online:
+    """Where a sender says that it lives, and its last will says that it does not."""
+
+    topic: str
+    path: JsonPath | None
+    good: tuple[str, ...]
+    """In lower case."""
+
+
+@dataclass(frozen=True)
 class Point:
     topic: str
     path: JsonPath | None = None
@@ -51,3 +62,9 @@ class Point:
     scale: float = 1.0
     offset: float = 0.0
     sentinels: tuple[float, ...] = ()
+    status_optional: bool = False
+    where: tuple[tuple[JsonPath, str], ...] = ()
+    hex: bool = False
+    words: Mapping[str, float] = field(default_factory=dict, hash=False)
+    online: Online | None = None
+    on_change: bool = False

@@ -4,13 +4,14 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Hashable, Mapping
+from functools import partial
 
-from drivers.backoff import Backoff
-from drivers.mqtt.connection import STEADY_AFTER, BrokerDown, Connection, connected
+from drivers.mqtt.connection import Connection, stay_connected
+from drivers.mqtt.follower import Follower
 from drivers.mqtt.payload import Payload
-from drivers.mqtt.reader import Message, Reader
+from drivers.mqtt.reader import Message
 from drivers.mqtt.settings import Broker, Point
-from drivers.reading import Reading, Sink
+from drivers.reading import Sink
 
 WAITING_PER_TOPIC = 16
 """A topic's newest messages that are kept until the next round of decoding. Older ones are dropped."""
@@ -18,8 +19,6 @@ ROUND = 0.05
 """Least seconds between rounds, which bounds the decoding that a flood can cause."""
 RESUBSCRIBE_AFTER = 30.0
 """Seconds until a refused subscription is asked for again."""
-_TOPICS_PER_REQUEST = 8
-"""Hosted brokers limit how many topics one request may name."""
 _COUNTERS = (
     "connects", "connection_failures", "subscriptions_refused", "messages", "dropped", "oversized",
     "bad_payloads", "retained_ignored", "skipped",
@@ -30,31 +29,29 @@ class MqttSource:
     """A `Source` for one broker."""
 
     def __init__(self, name: str, broker: Broker, points: Mapping[Hashable, Point], sink: Sink) -> None:
-        self._name, self._broker, self._sink = f"mqtt.{name}", broker, sink
-        self._readers: dict[str, dict[Hashable, Reader]] = {}
-        for key, point in points.items():
-            self._readers.setdefault(point.topic, {})[key] = Reader(point)
+        self._broker = broker
+        self._followers = [
+            Follower(f"mqtt.{name}", point, partial(sink, key)) for key, point in points.items()
+        ]
+        # The senders' states are asked for first, so that they are known when retained values come.
+        self._by_topic: dict[str, list[Follower]] = {}
+        for follower in self._followers:
+            if online := follower.point.online:
+                self._by_topic.setdefault(online.topic, []).append(follower)
+        for follower in self._followers:
+            self._by_topic.setdefault(follower.point.topic, []).append(follower)
         self._waiting: dict[str, deque[Message]] = {}
         self._arrived = asyncio.Event()
         self._counts = dict.fromkeys(_COUNTERS, 0)
 
     async def run(self) -> None:
-        backoff = Backoff(0.5, 10.0)
-        while True:
-            began = time.monotonic()
-            try:
-                async with connected(self._broker, receive=self._receive) as connection:
-                    await self._listen(connection)
-            except BrokerDown as error:
-                self._counts["connection_failures"] += 1
-                self._deliver()
-                self._out_of_reach(str(error))
-            if time.monotonic() - began > STEADY_AFTER:
-                backoff.reset()
-            await asyncio.sleep(backoff.next())
+        await stay_connected(self._broker, self._receive, self._listen, self._lost)
 
     async def poll(self) -> None:
         self._deliver()
+        now = time.monotonic()
+        for follower in self._followers:
+            follower.poll(now)
 
     def counters(self) -> dict[str, int]:
         return dict(self._counts)
@@ -62,7 +59,7 @@ class MqttSource:
     async def _listen(self, connection: Connection) -> None:
         if self._counts["connection_failures"]:
             self._out_of_reach("connected again, but nothing has come on this signal's topic since")
-        refused = await self._subscribe(connection, list(self._readers))
+        refused = await self._subscribe(connection, list(self._by_topic))
         self._counts["connects"] += 1
         asked = time.monotonic()
         while True:
@@ -74,27 +71,16 @@ class MqttSource:
 
     async def _subscribe(self, connection: Connection, topics: list[str]) -> list[str]:
         """Returns the topics that the broker refused."""
-        refused = []
-        for start in range(0, len(topics), _TOPICS_PER_REQUEST):
-            asked = topics[start : start + _TOPICS_PER_REQUEST]
-            # At QoS 1 a broker holds messages in one queue for all topics, which a flood on one fills.
-            codes = await connection.subscribe([(topic, 0) for topic in asked])
-            if len(codes) != len(asked):
-                raise BrokerDown("its answer to the subscription is malformed")
-            for topic, code in zip(asked, codes, strict=True):
-                if getattr(code, "is_failure", False):
-                    refused.append(topic)
-                    self._counts["subscriptions_refused"] += 1
-                    fault = (
-                        f"topic {topic}: the broker refused the subscription ({code}); check its access list"
-                    )
-                    for key in self._readers[topic]:
-                        self._sink(key, Reading(None, time.monotonic(), fault))
-        return refused
+        refused = await connection.listen_to(topics)
+        self._counts["subscriptions_refused"] += len(refused)
+        for topic, fault in refused.items():
+            for follower in self._by_topic[topic]:
+                follower.refused(fault, time.monotonic())
+        return list(refused)
 
     def _receive(self, topic: str, data: bytes, retained: bool) -> None:
         self._counts["messages"] += 1
-        if topic not in self._readers:
+        if topic not in self._by_topic:
             self._counts["skipped"] += 1
             return
         fault = None
@@ -112,20 +98,23 @@ class MqttSource:
     def _deliver(self) -> None:
         waiting, self._waiting = self._waiting, {}
         self._arrived.clear()
-        for topic, messages in waiting.items():
-            for message in messages:
-                payload = Payload(message.data)
-                for key, reader in self._readers[topic].items():
-                    reading = reader.read(message, payload)
-                    if reading is None:
-                        self._counts["retained_ignored" if message.retained else "skipped"] += 1
-                    else:
-                        self._counts["bad_payloads"] += reading.fault is not None
-                        self._sink(key, reading)
+        arrived = ((topic, message) for topic, messages in waiting.items() for message in messages)
+        for topic, message in sorted(arrived, key=lambda each: each[1].monotonic):
+            payload = Payload(message.data)
+            for follower in self._by_topic[topic]:
+                if (online := follower.point.online) and online.topic == topic:
+                    follower.hear_state(online, message, payload)
+                elif reading := follower.hear(message, payload):
+                    self._counts["bad_payloads"] += reading.fault is not None
+                else:
+                    self._counts["retained_ignored" if message.retained else "skipped"] += 1
+
+    def _lost(self, why: str) -> None:
+        self._counts["connection_failures"] += 1
+        self._deliver()
+        self._out_of_reach(why)
 
     def _out_of_reach(self, why: str) -> None:
-        fault = f"broker {self._broker.host}:{self._broker.port}: {why}"
-        reading = Reading(None, time.monotonic(), fault, unreachable=self._name)
-        for readers in self._readers.values():
-            for key in readers:
-                self._sink(key, reading)
+        fault, now = f"broker {self._broker.host}:{self._broker.port}: {why}", time.monotonic()
+        for follower in self._followers:
+            follower.out_of_reach(fault, now)

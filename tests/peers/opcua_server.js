@@ -1,6 +1,7 @@
 // A node-opcua server that stands in for a PLC. tests/support/opcua.py starts it and says what it offers.
 // Usage: node opcua_server.js FOLDER PORT CONTROL_PORT. Both ports are on 127.0.0.1 only.
 "use strict";
+globalThis.crypto ??= require("crypto").webcrypto; // node-opcua needs it, and Node 18 lacks it
 const fs = require("fs");
 const http = require("http");
 const path = require("path");

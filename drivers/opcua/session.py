@@ -145,6 +145,14 @@ class Session:
 
     async def children(self, node: ua.NodeId) -> list[ua.ReferenceDescription]:
         """The objects and variables below a node. `Unbrowsable` if the server will not list them."""
+        try:
+            return await self._children(node)
+        except Failure as failure:
+            if failure.status is None:
+                raise
+            raise Unbrowsable(f"the server answers {failure.status}") from None
+
+    async def _children(self, node: ua.NodeId) -> list[ua.ReferenceDescription]:
         wanted = ua.BrowseDescription(
             NodeId=node,
             BrowseDirection=ua.BrowseDirection.Forward,

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from drivers.opcua import source
-from tests.drivers.opcua.rig import named, read_once, reading
+from tests.drivers.opcua.rig import named, read_once, reading, tap
 from tests.support.opcua import OTHER, PLANT, node
 
 
@@ -235,3 +235,18 @@ async def test_a_server_that_says_it_is_not_running_voids_its_values(plc):
         assert (found.value, found.unreachable, found.void) == (None, "opcua.plc", True)
         assert "in the state CommunicationFault" in found.fault
         await reader.value("frozen", 212.5)
+
+
+async def test_a_server_that_refuses_to_be_browsed_is_still_read_by_id(plc):
+    def refuse_browsing(message):
+        """A BrowseResponse becomes a ServiceFault with BadServiceUnsupported."""
+        if message[24:28] != b"\1\0\x12\2":
+            return message
+        return message[:24] + b"\1\0\x8d\1" + message[28:40] + b"\0\0\x0b\x80" + message[44:]
+
+    plc.set(node("here", 5))
+    async with tap(plc) as wire:
+        wire.change = refuse_browsing
+        found = await read_once(wire.url, {"id": named("here"), "path": {"path": "Plant/here"}})
+    assert found["id"].value == 5
+    assert "cannot be browsed: the server answers BadServiceUnsupported" in found["path"].fault

@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from agent.config.base import Duration, ExistingFile, Name, Problems, quantity, secret
-from agent.config.connection import MeterPoint, Polled
+from agent.config.connection import Cycle, MeterPoint, Polled
 from agent.config.mqtt import Number
 from drivers.browsing import Listing, Query
 from drivers.opcua.address import Node, parse_path
@@ -164,6 +164,10 @@ class OpcUaServer(Polled):
     def exclusive(self) -> Hashable:
         """Each table takes a session, and a PLC has few."""
         return "opcua", *_address(self.url), urlsplit(self.url).path.strip("/"), self.username
+
+    def cycle(self, points: Mapping[Hashable, Any]) -> Cycle:
+        """A session loses no single reply, as a serial line does. It works, or the server is away."""
+        return Cycle(0.0, 0.0)
 
     def place(self, data_dir: Path) -> None:
         self._folder = data_dir / "certificates"

@@ -105,3 +105,4 @@ def test_checking_a_config_with_opc_ua_does_not_load_it_either(tmp_path):
     command = [sys.executable, "-X", "importtime", "-m", "agent", "check", "-c", tmp_path / "c.toml"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert "is valid" in done.stdout and "asyncua" not in done.stderr
+    assert "opcua.plc" not in done.stdout, "the defaults need no note"

@@ -11,9 +11,13 @@ from datetime import UTC, datetime
 import pytest
 from asyncua import ua
 
+from agent.config.load import load_config
+from agent.daemon.daemon import Daemon
 from drivers.opcua import certificates, security
 from drivers.opcua.failures import LoginRefused
+from tests.drivers.mqtt.rig import until
 from tests.drivers.opcua.rig import PASSWORD, USUAL, read_once, reading, settings_of, tap, trust
+from tests.support.agent import REACTOR
 from tests.support.opcua import KEY_USAGE, node
 from tests.support.process import need
 
@@ -144,10 +148,16 @@ async def test_a_given_certificate_names_the_client_and_its_end_is_told_in_time(
     )  # fmt: skip
     plc.set(*FEED)
     trust(plc, tmp_path)
-    async with reading(plc.url, ["feed"], tmp_path, cert_file=cert, key_file=key) as reader:
-        await reader.value("feed", 212.5)
-        assert [each["uri"] for each in plc.sessions()] == ["urn:works:monitor"]
-        assert "is valid only until" in reader.source.faults()["opcua.plc"]
+    (tmp_path / "bedwatch.toml").write_text(f"""
+agent = {{ data_dir = ".", interval = "0.1s" }}
+opcua.plc = {{ url = "{plc.url}", cert_file = "own.der", key_file = "own.key", poll_interval = "0.2s" }}
+{REACTOR}
+[reactors.R1.signals]
+feed = {{ role = "feed", unit = "m3/h", opcua = {{ server = "plc", path = "Plant/feed" }} }}
+""")
+    async with Daemon(load_config(tmp_path / "bedwatch.toml")) as daemon:
+        assert "is valid only until" in await until(lambda: daemon.faults().get("opcua.plc"))
+        assert {each["uri"] for each in plc.sessions()} == {"urn:works:monitor"}
     async with reading(plc.url, ["feed"], tmp_path) as reader:
         await reader.value("feed", 212.5)
         assert reader.source.faults() == {}

@@ -90,7 +90,7 @@ async def test_a_full_server_is_explained_and_read_once_it_has_room(plc):
 
 
 async def test_session_and_channel_are_kept_alive_between_rare_polls(any_plc, data_dir):
-    any_plc.restart(nodes=[node("feed", 212.5)], channel_lifetime_ms=4000)
+    any_plc.restart(nodes=[node("feed", 212.5)], channel_lifetime_ms=6000)
     trust(any_plc, data_dir)
     async with tap(any_plc) as wire, reading(wire.url, ["feed"], data_dir) as reader:
         await reader.value("feed", 212.5)

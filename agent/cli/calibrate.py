@@ -82,6 +82,10 @@ def calibrate(
         str | None, typer.Option("--retire", metavar="OLD", help="Say that this reactor is gone for good.")
     ] = None,
     bypass: Annotated[str | None, _usual("--bypass", "bypass")] = None,
+    sensor_faulty_since: Annotated[
+        str | None,
+        typer.Option("--sensor-faulty-since", metavar="DATE", help="Set the level sensor's readings aside."),
+    ] = None,
 ) -> None:
     """Record measured bed heights, or a whole logbook. Without FILE, show the estimate in use.
 
@@ -95,10 +99,11 @@ def calibrate(
     from agent.knowledge.wording import report
     from agent.lab.figure import check_target
 
-    named = (file is not None, renamed_from is not None, retire is not None)
+    named = (file is not None, renamed_from is not None, retire is not None, sensor_faulty_since is not None)
     if sum((*named, listing, undo, redo, refit, reset)) > 1:
         raise UsageError(
-            "give only one of FILE, --list, --undo, --redo, --refit, --reset, --renamed-from and --retire"
+            "give only one of FILE, --list, --undo, --redo, --refit, --reset, --sensor-faulty-since, "
+            "--renamed-from and --retire"
         )
     flows = {
         "u_l": u_l,
@@ -137,6 +142,8 @@ def calibrate(
         )
     elif renamed_from is not None:
         outcome = changes.carry_over(subject, renamed_from, user, save=save)
+    elif sensor_faulty_since is not None:
+        outcome = changes.doubt_sensor(subject, sensor_faulty_since, user, save=save)
     elif undo or redo:
         outcome = (changes.undo if undo else changes.redo)(subject, entry, user, save=save)
     elif refit or reset:

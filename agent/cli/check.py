@@ -27,7 +27,7 @@ def check(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) ->
         reactor["sludge"], meanings[name] = outlook.today(Subject.of(plant, name), known[name])
     store, warnings = summary.store_summary(plant), summary.warnings(plant, reactors)
     warnings += [f"{name}: {each.mismatch}." for name, each in known.items() if each.mismatch]
-    warnings += status.orphan_warnings(plant)
+    warnings += status.orphan_warnings(plant) + status.clock_warnings(plant, known)
     if as_json:
         print_json({"reactors": reactors, "store": store, "warnings": warnings})
         return

@@ -1,7 +1,9 @@
 """What the core is told of each reactor's sludge. Values are in SI, and times in milliseconds since 1970."""
 
+import math
 from bisect import bisect_right
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from models.amount import Course
@@ -49,6 +51,13 @@ class Knowledge:
     losses: tuple[KnownLoss, ...] = ()
     effluent: tuple[EffluentSample, ...] = ()
     """Both oldest first."""
+
+    @cached_property
+    def newest(self) -> int:
+        """The time of the newest record by hand, or 0."""
+        changes = self.course.ledger.times[-1:] * 1000 if self.course else ()
+        samples, losses = (sample.time for sample in self.effluent[-1:]), (loss.since for loss in self.losses)
+        return math.ceil(max(self.measured_at or 0, *changes, *samples, *losses, 0))
 
     def age(self, time: int, confirmed_at: int | None = None) -> float:
         last = max(self.measured_at or 0, confirmed_at or 0)

@@ -27,7 +27,7 @@ class Amounts:
 
     def __init__(self, knowledge: Sequence[Knowledge], *, past: bool = False) -> None:
         self.courses = Courses([known.course or Course.configured(known.bed) for known in knowledge])
-        self.earliest = floats([-math.inf if past else _newest_record(known) for known in knowledge])
+        self.earliest = floats([-math.inf if past else known.newest for known in knowledge])
 
     def of(self, row: int, times: Numbers) -> Amount:
         return self.courses[row].at(np.maximum(times, self.earliest[row]) / 1000)
@@ -46,12 +46,6 @@ class Amounts:
         """For each of `rows`, at that reactor's newest record."""
         distinct, places = np.unique(rows, return_inverse=True)
         return Amount(*np.array([np.ravel(self.of(row, 0)) for row in distinct.tolist()])[places].T)
-
-
-def _newest_record(known: Knowledge) -> float:
-    changes = known.course.ledger.times[-1:] * 1000 if known.course else ()
-    samples = (sample.time for sample in known.effluent[-1:])
-    return float(max(known.measured_at or 0, *changes, *samples, *(loss.since for loss in known.losses), 0))
 
 
 def _judged(amount: Amount) -> Array:

@@ -33,13 +33,12 @@ def load_knowledge(config: Config, only: str | None = None) -> dict[str, Knowled
     try:
         journals = file.read(config.agent.data_dir, only=names)
         for name in names:
-            reactor, journal = config.reactors[name], journals[name]
-            if not is_current(reactor, journal.fit):
+            subject, journal = Subject.of(config, name), journals[name]
+            if not is_current(subject.reactor, journal.fit, subject.alarm_heights):
                 from agent.knowledge.estimate import changes
 
-                subject = Subject.of(config, name)
                 journal = changes.current(subject, changes.journal_of(subject))
-            known[name] = as_of(knowledge_of(reactor, journal), now())
+            known[name] = as_of(knowledge_of(subject.reactor, journal), now())
     except UsageError as error:
         raise WorkError(str(error)) from None
     return known

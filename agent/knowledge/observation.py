@@ -8,9 +8,9 @@ from agent.knowledge.estimate import changes
 from agent.knowledge.estimate.guards import LARGE_WITHDRAWAL, REPEAT
 from agent.knowledge.estimate.result import Outcome
 from agent.knowledge.estimate.stored import as_of, knowledge_of
-from agent.knowledge.records.entries import CLOCK_SLACK, EARLIEST, MOST_COMMENT, checked_time, entry_of
+from agent.knowledge.records.entries import EARLIEST, MOST_COMMENT, checked_time, entry_of
 from agent.knowledge.records.flows import Given
-from agent.knowledge.records.journal import now
+from agent.knowledge.records.journal import CLOCK_SLACK, now
 from agent.knowledge.records.logbook import entry_of_file
 from agent.knowledge.records.reactor import Subject
 from agent.knowledge.wording import answer

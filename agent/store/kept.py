@@ -31,6 +31,7 @@ _SHAPES: dict[str, Any] = {
     "sludge": dict[str, list[int]],
     "sessions": dict[str, tuple[str, str, Annotated[str, Field(pattern="^[0-9]{1,18}$")]]],
     "has_sludge_file": StrictBool,
+    "sludge_mark": tuple[_Count] | tuple[_Count, int, int],
     "damaged": list[str],
     "dropped": _Count,
     "refused": _Count,

@@ -16,7 +16,6 @@ _STATUSES = {
     "waiting": "waits for a second measurement",
     "outlier": "left out as a slip",
     "repeat": "a repeat, not counted",
-    "checked": "only checks the model",
 }
 _SEEN_BY = {"heights": "the heights", "solids": "the taps' solids", "sensor": "the level sensor alone"}
 
@@ -70,7 +69,9 @@ def _settled(now: Plain, records: Plain | None) -> tuple[str, str]:
         return UNKNOWN, ""
     low, high = now["settled_height_low_m"], now["settled_height_high_m"]
     note = f"The bed at rest. 90% band {low:.2f} to {high:.2f} m."
-    if now["measured_at"] is None and not (records and records["sensor"]):
+    if now["measured_at"] is None and now["doubtful"]:
+        note += " It goes without the records, which are not in use just now."
+    elif now["measured_at"] is None and not (records and records["sensor"]):
         note += f" It rests on the config's {now['configured_height_m']:g} m, and on no measured height."
     return f"{now['settled_height_m']:.2f} m", note
 
@@ -100,6 +101,8 @@ def _measurement(now: Plain, records: Plain | None, zone: str) -> tuple[str, str
     last = f"The last that counts was on {date(now['measured_at'], zone)}." if now["measured_at"] else ""
     if records and any(each["status"] == "waiting" for each in records["measurements"]):
         return "now", f"A low height counts only once a second agrees. Measure again. {last}", True
+    if now["measure_due"] is None and now["doubtful"]:
+        return UNKNOWN, "It depends on the records, which are not in use just now.", False
     if now["measure_due"] is None:
         return "now", "No measured height counts yet. Record a bed height or a tap profile.", True
     when, days = date(now["measure_due"], zone), (seconds(now["measure_due"]) - seconds(now["time"])) / DAY

@@ -184,7 +184,8 @@ def test_gas_in_normal_volumes_and_a_missing_gas_column(tmp_path):
 def test_a_published_model_is_fitted_only_when_asked_and_keeps_its_form(site):
     site.edit('"9 m"', '"9 m"\nmodel = "liu2006"')
     assert "stays as published" in site.observe(light_height(6), 6)["summary"]
-    assert site.height(6) == approx(5 * 1.2517, abs=0.003)
+    assert site.height(6) == approx(light_height(6), rel=0.05)
+    assert site.height(6) / site.height(0) == approx(1.2517, abs=0.001)
     assert list(site.calibrate()["held_out_error_pct_by_curve"]) == ["richardson_zaki"]
     assert site.predict(8, "--u-g", "1 m/h")["bed_height_m"] == approx(light_height(8), rel=0.01)
 

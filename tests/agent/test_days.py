@@ -70,6 +70,16 @@ def test_days_are_caught_up_once_and_outlive_the_history(tmp_path):
     assert site.height(6) == approx(liu_height(6), abs=0.005)
 
 
+def test_a_faulty_sensors_days_are_set_aside_and_the_others_stay(tmp_path):
+    spells = [(48 * HOURS, {"feed": 6 * AREA, "level": level}) for level in (6.9, 8.8)]
+    site = recorded(tmp_path, FEED + LEVEL, *spells, step=STEP)
+    condense(site, 4)
+    site.run("calibrate", "--sensor-faulty-since", iso(START + 2 * DAY)[:10])
+    assert site.height(6) == approx(6.9, rel=0.02)
+    site.run("calibrate", "--undo")
+    assert site.height(6) == approx(8.8, rel=0.05)
+
+
 def test_gas_is_recorded_only_for_a_bed_that_has_been_measured(tmp_path):
     site = recorded(tmp_path, FEED + GAS, (72 * HOURS, {"feed": 6 * AREA, "gas": 5}), step=STEP)
     assert condense(site, 3) == () and not (site.data_dir / "sludge.db").exists()

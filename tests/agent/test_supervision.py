@@ -107,7 +107,14 @@ async def test_a_running_flood_is_held_but_a_high_alarm_is_not(tmp_path, webhook
     ]
 
 
-@pytest.mark.parametrize("lose", [lambda path: path.unlink(), lambda path: path.write_bytes(b"x" * 9999)])
+@pytest.mark.parametrize(
+    "lose",
+    [
+        lambda path: path.unlink(),
+        lambda path: path.write_bytes(b"x" * 9999),
+        lambda path: path.write_bytes(b""),
+    ],
+)
 async def test_a_lost_calibration_lowers_no_bed_in_silence(tmp_path, lose):
     plant = config(tmp_path)
     done = bedwatch("observe", "-c", tmp_path / "plant.toml", "--height", "8.5 m", "--u-l", "11 m/h")

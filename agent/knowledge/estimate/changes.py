@@ -13,7 +13,7 @@ from agent.knowledge.estimate.stored import as_of, is_current, knowledge_of
 from agent.knowledge.records import file
 from agent.knowledge.records.counting import Counted, identity, records_in
 from agent.knowledge.records.days import condensed, thinned
-from agent.knowledge.records.entries import new_entry, printable
+from agent.knowledge.records.entries import new_entry, printable, sensor_fault
 from agent.knowledge.records.flows import signals_of
 from agent.knowledge.records.format import SLUDGE_FILE
 from agent.knowledge.records.journal import DAY, Entry, Fit, Journal, now
@@ -37,7 +37,7 @@ def journal_of(subject: Subject) -> Journal:
 
 def current(subject: Subject, journal: Journal) -> Journal:
     """With a fit under the present config, made in memory if need be. It needs all the records."""
-    if is_current(subject.reactor, journal.fit):
+    if is_current(subject.reactor, journal.fit, subject.alarm_heights):
         return journal
     return replace(journal, fit=_fitted(subject, journal, "", "the config")[2])
 
@@ -80,6 +80,13 @@ def restart(subject: Subject, kind: Literal["refit", "reset"], user: str, *, sav
     if not (counted.live or counted.levels):
         raise UsageError(f"{subject.name} has no records to {kind}; see `bedwatch calibrate --list`")
     return add(subject, new_entry(subject, kind, user), save=save)
+
+
+def doubt_sensor(subject: Subject, since: str, user: str, *, save: bool = True) -> Outcome:
+    """Set the level sensor's readings aside, from `since` until now."""
+    if not signals_of(subject.reactor, "bed_level") and not _counted(subject, journal_of(subject)).levels:
+        raise UsageError(f"{subject.name} has no level sensor, and no readings of one")
+    return add(subject, sensor_fault(subject, since, user), save=save)
 
 
 def _contents(counted: Counted) -> list[object]:
@@ -154,7 +161,7 @@ def bring_up_to_date(subject: Subject, until: int | None = None) -> None:
     for _ in range(ATTEMPTS):
         journal = journal_of(subject)
         new = journal if until is None else _with_history(subject, journal, until)
-        if new == journal and is_current(subject.reactor, journal.fit):
+        if new == journal and is_current(subject.reactor, journal.fit, subject.alarm_heights):
             return
         fit = _fitted(subject, new, "", "the config" if new == journal else "the history")[2]
         try:
@@ -180,8 +187,8 @@ def _counted(subject: Subject, journal: Journal) -> Counted:
 
 def _fitted(subject: Subject, journal: Journal, user: str, cause: str) -> tuple[Counted, Learnt, Fit]:
     counted = _counted(subject, journal)
-    learnt = learn(counted, subject.limits or (subject.limit,))
-    return counted, learnt, fit_of(counted, learnt, user, cause)
+    learnt = learn(counted, subject.alarm_heights)
+    return counted, learnt, fit_of(counted, learnt, user, cause, subject.alarm_heights)
 
 
 def _known(subject: Subject, journal: Journal) -> Knowledge:

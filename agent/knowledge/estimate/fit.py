@@ -30,8 +30,6 @@ def learn(counted: Counted, limits: Sequence[float]) -> Learnt:
     heights, rest = [_height(counted, point) for point in points], list(_other_records(counted))
     found = _estimate(counted, [*heights, *rest], limits, keep_curve)
     checks = [check for check in found.checks if check]
-    if keep_curve and _leaves_it_as_published(points, checks, limits):
-        found, checks = _estimate(counted, rest, limits, keep_curve), []
 
     course, bed = found.course, replace(reactor.bed(), calibration=found.calibration)
     scales = course.at([point.time / 1000 for point in points]).scale.tolist()
@@ -48,14 +46,14 @@ def learn(counted: Counted, limits: Sequence[float]) -> Learnt:
         losses=tuple(_known_loss(loss, points, bed.area) for loss in found.losses if not loss.sensor_only),
         effluent=tuple(sample for _, sample in effluent.judged(readings, course, bed.area)),
     )
-    return _learnt(known, samples, dict(zip(samples, checks, strict=False)), found)
+    return _learnt(known, samples, dict(zip(samples, checks, strict=True)), found)
 
 
-def fit_of(counted: Counted, learnt: Learnt, user: str, cause: str) -> Fit:
+def fit_of(counted: Counted, learnt: Learnt, user: str, cause: str, limits: tuple[float, ...]) -> Fit:
     """What is stored of it."""
     known = learnt.known
     assert known.course
-    verdicts = [learnt.checks[s].verdict if s in learnt.checks else "checked" for s in learnt.samples]
+    verdicts = [learnt.checks[sample].verdict for sample in learnt.samples]
     return Fit(
         time=now(),
         user=user,
@@ -70,6 +68,7 @@ def fit_of(counted: Counted, learnt: Learnt, user: str, cause: str) -> Fit:
             losses=known.losses,
             effluent=known.effluent,
             days_until=max((day.end for day in counted.days), default=0),
+            limits=limits,
         ),
         details={
             "verdicts": verdicts,
@@ -121,14 +120,6 @@ def _estimate(counted: Counted, records: list[Record], limits: Sequence[float], 
     if fit is None:
         return replace(found, course=rescaled(found.course, 1 / share))
     return replace(found, calibration=replace(fit, settled_factor=fit.settled_factor * share))
-
-
-def _leaves_it_as_published(points: list[Point], checks: list[Check], limits: Sequence[float]) -> bool:
-    """One height within the band of a published model only checks it."""
-    if len(points) != 1:
-        return False
-    point, check = points[0], checks[0]
-    return not (check.side or point.taps or any(point.height >= limit > check.expected for limit in limits))
 
 
 def _learnt(known: Knowledge, samples: list[Sample], checks: dict[Sample, Check], found: Estimate) -> Learnt:

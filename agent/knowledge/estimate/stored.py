@@ -5,15 +5,17 @@ from dataclasses import replace
 from agent.config.reactor import Reactor
 from agent.core.knowledge import Knowledge
 from agent.knowledge.records.counting import Counted
-from agent.knowledge.records.journal import Fit, Journal
+from agent.knowledge.records.journal import Fit, Journal, now
 from agent.knowledge.records.settings import differences, fit_basis_of
 from agent.knowledge.records.taps import LEAST_HEIGHT
 from models.amount import Amount, Course
 
 
-def is_current(reactor: Reactor, fit: Fit | None) -> bool:
-    """Whether the records would give this fit under the present config."""
-    return fit is None or (fit.result is not None and not differences(fit.basis, fit_basis_of(reactor)))
+def is_current(reactor: Reactor, fit: Fit | None, limits: tuple[float, ...] | None = None) -> bool:
+    """Whether the records would give this fit under the present config, and with these bed alarms."""
+    if fit is None or fit.result is None:
+        return fit is None
+    return not differences(fit.basis, fit_basis_of(reactor)) and limits in (None, fit.result.limits)
 
 
 def knowledge_of(reactor: Reactor, journal: Journal) -> Knowledge:
@@ -44,6 +46,11 @@ def with_settled(known: Knowledge, settled_height: float) -> Knowledge:
 def rescaled(course: Course, times: float) -> Course:
     """For a bed that holds so many times the sludge."""
     return replace(course, frame=course.frame._replace(factor=course.frame.factor * times))
+
+
+def present(known: Knowledge) -> int:
+    """Now, or the time of the newest record if the clock is behind that."""
+    return max(now(), known.newest)
 
 
 def as_of(known: Knowledge, time: int) -> Knowledge:

@@ -4,15 +4,14 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from itertools import chain
-from typing import TypeVar
 
 from agent.config.reactor import Reactor
 from agent.knowledge.records.journal import CHANGES, DAY, Change, Day, Effluent, Entry, Point
+from agent.knowledge.records.order import R, after_heights, misdated, redated
 from agent.knowledge.records.settings import basis_of, same
 from agent.knowledge.records.taps import read_again
 
 Record = Point | Change | Effluent
-R = TypeVar("R", Point, Change, Effluent)
 
 MOST_POINTS = 1000
 """A fit takes this many of the newest heights."""
@@ -27,8 +26,12 @@ class Counted:
         start = max((i + 1 for i, entry in enumerate(active) if entry.kind == "reset"), default=0)
         self.live = active[start:]
         """The entries since the last reset that are not undone."""
+        self.misdated = made = misdated(self.live)
 
-        heights = _each_once((entry, self._points_in(entry)) for entry in self.live)
+        points = _each_once((entry, self._points_in(entry)) for entry in self.live)
+        samples = _each_once((entry, entry.effluent) for entry in self.live)
+        volumes = _each_once((entry, changes_in(entry)) for entry in self.live)
+        heights = redated(points, made)
         newest = set(sorted(range(len(heights)), key=lambda i: heights[i][1].time)[-MOST_POINTS:])
         self.heights = [
             (entry, self._in_this_tank(point, entry.basis["diameter"]))
@@ -36,14 +39,16 @@ class Counted:
             if i in newest
         ]
         """Like `changes` and `effluent`: each with its entry, in the order of recording."""
-        self.effluent = _each_once((entry, entry.effluent) for entry in self.live)
-        read = [day for day in days if day.level and not (start and day.level.time < active[start - 1].time)]
+        self.effluent = redated(samples, made)
+        aside = [(e.time, e.recorded_at) for e in self.live if e.kind == "sensor_fault"]
+        aside += [(0, active[start - 1].time)] if start else []
+        read = [day for day in days if day.level and not any(a <= day.level.time < b for a, b in aside)]
         self.levels = [self._in_this_tank(day.level, day.diameter) for day in read if day.level]
 
         # An edited settled_bed_height is the settled height at the last record under the value before.
         configured = reactor.settled_bed_height
         earlier = [e for e in self.live if not same(e.basis["settled_bed_height"], configured)]
-        times = [max(entry.time, entry.recorded_at) for entry in earlier]
+        times = [made.get(entry.id, max(entry.time, entry.recorded_at)) for entry in earlier]
         times += [day.end for day in read if not same(day.settled_bed_height, configured)]
         self.edited_at = max(times, default=None)
         """None if settled_bed_height has had its value since the records began."""
@@ -54,13 +59,11 @@ class Counted:
 
         measured = [point.time for point in (*(point for _, point in self.heights), *self.levels)]
         first, last = min(measured, default=float("inf")), earlier[-1].id if earlier else 0
-        changes = _each_once((entry, changes_in(entry)) for entry in self.live)
+        changes = after_heights(redated(volumes, made), heights)
         self.changes = [(e, change) for e, change in changes if e.id > last or change.time >= first]
         """Without those that an edited settled_bed_height includes, and that no measurement came before."""
-
-    @property
-    def records(self) -> list[tuple[Entry, Record]]:
-        return [*self.heights, *self.changes, *self.effluent]
+        self.records: list[tuple[Entry, Record]] = [*points, *volumes, *samples]
+        """Each once, with the time that it was recorded with."""
 
     def _points_in(self, entry: Entry) -> Sequence[Point]:
         return [read_again(self.reactor, p) for p in entry.points] if entry.kind == "taps" else entry.points

@@ -10,19 +10,20 @@ from zoneinfo import ZoneInfo
 from agent import units
 from agent.errors import UsageError
 from agent.knowledge.records.flows import Given, complete, outflow
-from agent.knowledge.records.journal import TOLD, Effluent, Entry, Kind, Taps, now, taps_text
+from agent.knowledge.records.journal import CLOCK_SLACK, TOLD, Effluent, Entry, Kind, Taps, now, taps_text
 from agent.knowledge.records.reactor import Subject
 from agent.knowledge.records.settings import basis_of
 from agent.knowledge.records.taps import above_the_liquid, surface_of
 from models.bed import Bed
 from models.taps import Bound
 
-CLOCK_SLACK = 300_000
 EARLIEST = 946_684_800_000  # 2000-01-01
 MOST_COMMENT = 500
 MOST_TAPS = 50
 MOST_SOLIDS = 1000.0
 """In kg/m3. More is a wrong unit."""
+
+_DATE = len("2026-03-14")
 
 BOUNDS: dict[str, Bound] = {">": "at_least", "≥": "at_least", "<": "at_most", "≤": "at_most"}
 _KINDS: dict[str, Kind] = {
@@ -46,6 +47,12 @@ def new_entry(subject: Subject, kind: Kind, user: str, when: int | None = None, 
         basis=basis_of(subject.reactor),
         **more,
     )
+
+
+def sensor_fault(subject: Subject, since: str, user: str) -> Entry:
+    """`since` is a date, with or without a time of day."""
+    text = since.strip()
+    return new_entry(subject, "sensor_fault", user, _time(subject, text + "T00:00" * (len(text) == _DATE)))
 
 
 def printable(text: str) -> str:
@@ -188,7 +195,7 @@ def _time(subject: Subject, text: object) -> int:
         moment = datetime.fromisoformat(str(text).strip())
     except ValueError:
         raise UsageError(f"time: {text!r} is not of the form 2026-03-14T09:30") from None
-    if len(str(text).strip()) <= len("2026-03-14"):
+    if len(str(text).strip()) <= _DATE:
         raise UsageError(f"time: {text!r} needs the time of day too, as in 2026-03-14T09:30")
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=ZoneInfo(subject.timezone))

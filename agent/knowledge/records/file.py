@@ -55,6 +55,23 @@ def heads(data_dir: Path) -> dict[str, Head]:
         return found
 
 
+def mark(data_dir: Path) -> list[int]:
+    """How far the file has got: its newest fit, and the number and time of the newest that a person made."""
+    with reading(data_dir) as db:
+        (newest,) = db.execute("SELECT coalesce(max(id), 0) FROM fits").fetchone()
+        by_hand = db.execute("SELECT id, time FROM fits WHERE user != '' ORDER BY id DESC").fetchone()
+        return [int(number) for number in (newest, *(by_hand or ()))]
+
+
+def has_reached(data_dir: Path, earlier: Sequence[int]) -> bool:
+    """Whether it holds all that it held at an `earlier` mark. A fit that a person made is never deleted."""
+    newest, *by_hand = earlier
+    with reading(data_dir) as db:
+        if by_hand and not db.execute("SELECT 1 FROM fits WHERE id = ? AND time = ?", by_hand).fetchone():
+            return False
+        return bool(db.execute("SELECT coalesce(max(id), 0) >= ? FROM fits", (newest,)).fetchone()[0])
+
+
 def orphans(heads: Mapping[str, Head], reactors: Container[str]) -> list[str]:
     """The names that have records, and that the config lacks."""
     return [name for name, head in heads.items() if head.in_use and name not in reactors]

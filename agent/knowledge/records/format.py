@@ -4,9 +4,11 @@ Unlike the history it uses a rollback journal and no write-ahead log: a commit t
 and a reader leaves nothing beside it and needs no right to write.
 """
 
+import os
 import sqlite3
+import uuid
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from agent.errors import WorkError
@@ -76,6 +78,8 @@ def reading(data_dir: Path) -> Iterator[sqlite3.Connection]:
                 _roll_back(path)
             with closing(open_for_reading(path, SLUDGE_MIGRATIONS)) as db:
                 db.execute("BEGIN")
+                if not _version(db):
+                    raise ValueError("it is empty")
                 if _version(db) == len(SLUDGE_MIGRATIONS):
                     yield db
                     return
@@ -90,6 +94,8 @@ def writing(data_dir: Path) -> Iterator[sqlite3.Connection]:
     path = data_dir / SLUDGE_FILE
     with _blaming(path, "write"):
         data_dir.mkdir(parents=True, exist_ok=True)
+        if not path.exists():
+            _create(path)
         with closing(sqlite3.connect(path, timeout=PATIENCE, isolation_level=None)) as db:
             db.execute("PRAGMA synchronous = EXTRA")
             db.execute("BEGIN IMMEDIATE")
@@ -97,6 +103,20 @@ def writing(data_dir: Path) -> Iterator[sqlite3.Connection]:
                 raise WorkError(f"a newer bedwatch has written to {path} meanwhile; nothing was recorded")
             _migrate(db)
             yield db
+
+
+def _create(path: Path) -> None:
+    """With its tables from the first moment, so that an empty file is always one that has lost them."""
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
+    try:
+        with closing(sqlite3.connect(draft, isolation_level=None)) as db:
+            db.execute("BEGIN")
+            _migrate(db)
+            db.execute("COMMIT")
+        with suppress(OSError):  # another writer was faster; or there are no links, and SQLite makes the file
+            os.link(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _roll_back(path: Path) -> None:

@@ -12,10 +12,12 @@ from models.fitted import Calibration
 from models.taps import Bound
 
 DAY = 86_400_000
-ESTIMATOR = 1
+CLOCK_SLACK = 300_000
+"""Two clocks may differ by this much."""
+ESTIMATOR = 2
 """Raise it when the same records would give another result. Every stored one is then worked out again."""
 
-Kind = Literal["file", "height", "taps", "withdrawn", "added", "effluent", "refit", "reset"]
+Kind = Literal["file", "height", "taps", "withdrawn", "added", "effluent", "refit", "reset", "sensor_fault"]
 OBSERVED = ("height", "taps")
 MEASURING = ("file", *OBSERVED)
 CHANGES = ("withdrawn", "added")
@@ -83,7 +85,7 @@ class Entry:
     id: int = 0
     kind: Kind
     time: int
-    """When it happened."""
+    """When it happened. A `sensor_fault` lasted from then until it was recorded."""
     recorded_at: int
     user: str
     comment: str = ""
@@ -126,6 +128,8 @@ class Result:
     effluent: tuple[EffluentSample, ...]
     days_until: int
     """The end of the last condensed day."""
+    limits: tuple[float, ...] = ()
+    """The heights of the bed alarms, which decide whether a low height waits."""
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"estimator": ESTIMATOR, "course": self.course.to_dict()}
@@ -146,6 +150,7 @@ class Result:
                     for start, end, solids, usual in plain["effluent"]
                 ),
                 days_until=int(plain["days_until"]),
+                limits=tuple(map(float, plain["limits"])),
             )
             return result if plain["estimator"] == ESTIMATOR else None
         except (KeyError, TypeError, ValueError):

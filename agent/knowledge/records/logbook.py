@@ -6,7 +6,6 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 from agent.errors import UsageError
 from agent.knowledge.records.counting import MOST_POINTS, Counted, Record, identity, records_in
@@ -14,20 +13,17 @@ from agent.knowledge.records.entries import check_effluent, checked_taps, checke
 from agent.knowledge.records.flows import Given, UnknownFlow, complete, outflow, signals_of
 from agent.knowledge.records.journal import Change, Effluent, Entry, Journal, Method, Point
 from agent.knowledge.records.logbook_file import Logbook, Row, read_logbook
+from agent.knowledge.records.order import STEP, R
 from agent.knowledge.records.reactor import Subject
 from agent.knowledge.records.taps import surface_of
 from drivers.tables.options import Options
 from models.bed import Bed
 from models.fleet import Fleet
 
-R = TypeVar("R", Point, Change, Effluent)
-
 USUAL_SPREAD = 0.1
 """How far the liquid flow of a day may have been from the usual one."""
 SAME_TIME = 3_600_000
 """A row is an observation that was typed in before, if it has its number within this many milliseconds."""
-STEP = 1000
-"""Of rows with one time, a withdrawal is this much later than a height before it."""
 
 _SAMPLES = ("cone", "effluent_solids")
 _REMEDIES = {
@@ -61,19 +57,22 @@ def entry_of_file(
     points: list[Point] = []
     changes: list[Change] = []
     effluent: list[Effluent] = []
+    last: dict[int, Point | Change] = {}
     for row in book.rows:
         with _blaming(book, row):
             time = entry.time if row.time is None else checked_time(subject, row.time)
             if row.time is None and any(row.values.get(name) for name in ("withdrawn", "added", *_SAMPLES)):
                 raise UsageError("a withdrawal, an addition or a sample needs a column 'date'")
         if row.measures:
-            after = any(change.time == time + STEP for change in changes[-20:])
             with _blaming(book, row):
                 point, said = _point(subject, bed, row, time, usual)
-            points.append(known.matched(replace(point, time=time + 2 * STEP * after), row))
+            points.append(known.matched(_in_turn(point, last.get(time)), row))
+            last[time] = points[-1]
             for note in said:
                 lines_of[note].append(row.line)
-        changes += [known.matched(change, row) for change in _changes(book, row, time + STEP)]
+        for change in _changes(book, row, time + STEP):
+            changes.append(known.matched(_in_turn(change, last.get(time)), row))
+            last[time] = changes[-1]
         effluent += [known.matched(each, row) for each in _effluent(subject, book, row, time, usual)]
 
     notes = list(book.notes)
@@ -82,6 +81,13 @@ def entry_of_file(
         notes.append(note if len(lines) == heights else f"line{'s' * (len(lines) > 1)} {listed}: {note}")
     entry = replace(entry, points=tuple(points), changes=tuple(changes), effluent=tuple(effluent))
     return entry, notes + _overlaps(counted, entry)
+
+
+def _in_turn(record: R, last: Point | Change | None) -> R:
+    """After the `last` record of the rows with its time, which may have taken that of one that was typed."""
+    if last is None:
+        return record
+    return replace(record, time=max(record.time, last.time + STEP * (type(last) is not type(record))))
 
 
 @contextmanager

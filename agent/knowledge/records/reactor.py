@@ -28,6 +28,11 @@ class Subject:
         limits = tuple(judge.bed_limits.values())
         return cls(name, config.reactors[name], agent.data_dir, agent.timezone, judge.first_height, limits)
 
+    @property
+    def alarm_heights(self) -> tuple[float, ...]:
+        """With no bed alarm, the separator's."""
+        return self.limits or (self.limit,)
+
     def local(self, time: int) -> datetime:
         return datetime.fromtimestamp(time / 1000, ZoneInfo(self.timezone))
 

@@ -1,6 +1,7 @@
 """What a change to the journal did, in words for an operator."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from agent.core.effluent import is_high, lost
@@ -8,15 +9,15 @@ from agent.core.knowledge import Knowledge
 from agent.core.state import iso, rounded
 from agent.knowledge.estimate import effluent
 from agent.knowledge.estimate.outlook import usual_peak
-from agent.knowledge.estimate.result import Expected, Outcome, Sample, expected
-from agent.knowledge.estimate.stored import amount_at
-from agent.knowledge.records.counting import identity
+from agent.knowledge.estimate.result import PUBLISHED, Expected, Outcome, Sample, expected
+from agent.knowledge.estimate.stored import amount_at, present
 from agent.knowledge.records.journal import DAY, Entry, Point, now
+from agent.knowledge.records.order import STEP
 from agent.knowledge.records.reactor import Subject
 from agent.knowledge.records.settings import same
 from agent.knowledge.records.taps import mass_of
 from agent.knowledge.wording.outlook import outlook_object, outlook_words, tonnes, two_digits
-from agent.knowledge.wording.status import count
+from agent.knowledge.wording.status import behind_warning, count, misdated_warnings
 from agent.units import HOUR, ZERO_CELSIUS
 from models.fleet import Fleet
 
@@ -54,6 +55,8 @@ def describe(entry: Entry) -> str:
         return f"{reading.value * 1000:g} {what}"
     if entry.volume:
         return f"{abs(entry.volume):.4g} m3 of sludge {entry.kind}"
+    if entry.kind == "sensor_fault":
+        return "a fault of the level sensor, whose readings do not count from its start until this entry"
     return "a refit under the config" if entry.kind == "refit" else "a fresh start from the config"
 
 
@@ -84,7 +87,7 @@ def _band_object(expects: Expected) -> dict[str, float | None]:
 
 def outlook_of(subject: Subject, outcome: Outcome) -> tuple[dict[str, Any], list[str]]:
     """What the estimate means today, after the change: as fields, and as sentences."""
-    time = now()
+    time = present(outcome.after)
     fields = outlook_object(subject, outcome.after, usual_peak(subject, outcome.standing), time)
     return fields | {"settled_bed_height_m": fields["settled_height_m"]}, outlook_words(subject, fields, time)
 
@@ -107,21 +110,28 @@ def observation(subject: Subject, entry: Entry, outcome: Outcome, notes: list[st
     own = [sample for sample in outcome.learnt.samples if sample.entry.id == outcome.entry.id]
     fields, words = _measurement(subject, outcome, own[0]) if own else ({}, [])
     if entry.kind == "withdrawn":
-        words = _only_growth(subject, outcome, entry)
+        words = _withdrawal(subject, outcome)
     if entry.effluent:
-        fields, words = _effluent(subject, outcome, entry)
+        fields, words = _effluent(subject, outcome)
         meaning = []
     sentences = [f"{subject.name}: {done} {describe(entry)}.", *words, *map(sentence, notes)]
     return result | fields | {"summary": " ".join([*sentences, *consequences(subject, outcome), *meaning])}
 
 
 def _measurement(subject: Subject, outcome: Outcome, sample: Sample) -> tuple[dict[str, Any], list[str]]:
-    point, check = sample.point, outcome.learnt.checks.get(sample)
-    (before,), (after,) = (expected(known, [sample]) for known in (outcome.before, outcome.after))
-    verdict, side = check.verdict if check else "checked", before.side(point)
+    point, verdict, plain = (
+        sample.point,
+        outcome.learnt.checks[sample].verdict,
+        replace(sample, settled_scale=1),
+    )
+    (before,), (after,) = (expected(known, [plain]) for known in (outcome.before, outcome.after))
+    side = before.side(point)
     words = [f"It {f'lies {side}' if side else 'agrees with'} the model's band of {_band(before)}."]
+    if point.bound and not side:
+        keeps = (before.height >= point.height) == (point.bound == "at_least")
+        words = [f"The estimate of {before.height:.2f} m {'keeps to' if keeps else 'breaks'} that bound."]
     if verdict == "waits":
-        ends = any(before.height >= limit > point.height for limit in subject.limits or (subject.limit,))
+        ends = any(before.height >= limit > point.height for limit in subject.alarm_heights)
         why = "a height that would end a bed alarm" if ends and not side else "so low a height"
         words.append(
             f"It is not used yet: {why} counts only once the next measurement agrees. Measure again."
@@ -132,19 +142,21 @@ def _measurement(subject: Subject, outcome: Outcome, sample: Sample) -> tuple[di
         )
     elif verdict == "slip":
         words.append("Later measurements do not bear it out, so it is left out: check the number.")
-    elif verdict == "checked":
-        words.append(f"The model {subject.reactor.model} stays as published: one such height only checks it.")
     else:
         words.append(
             f"The estimate at these flows goes from {before.height:.2f} to {after.height:.2f} m "
             f"({_band(after)})."
         )
+        if subject.reactor.model in PUBLISHED and not outcome.after.bed.calibration:
+            words.append(f"The curve of {subject.reactor.model} stays as published: only the amount follows.")
         if before.height >= subject.limit > after.height * outcome.after.unconfirmed:
             words.append(f"That is below the alarm limit of {subject.limit:.2f} m, and ends the bed alarm.")
         elif before.height >= subject.limit > after.height:
             words.append("A bed alarm that stands ends only once a second measurement agrees.")
     if point.height >= subject.limit and point.bound != "at_most":
         words.append(f"The measured bed is past the alarm limit of {subject.limit:.2f} m.")
+    if point.bound == "at_least":
+        words.append("A bound does not tell how much higher the bed stands: find its surface if you can.")
     if mass := mass_of(subject.reactor, point):
         change = mass / amount_at(outcome.before, point.time).mass.item() - 1
         other = f", {abs(change):.0%} {'more' if change > 0 else 'less'} than expected"
@@ -160,9 +172,10 @@ def _measurement(subject: Subject, outcome: Outcome, sample: Sample) -> tuple[di
     return fields, words
 
 
-def _only_growth(subject: Subject, outcome: Outcome, entry: Entry) -> list[str]:
-    earlier, later = amount_at(outcome.after, entry.time - 1000, entry.time).settled.tolist()
-    if earlier - later > -entry.volume / subject.reactor.cross_section / 2:
+def _withdrawal(subject: Subject, outcome: Outcome) -> list[str]:
+    _, change = max(outcome.standing.changes, key=lambda pair: pair[0].id)
+    earlier, later = amount_at(outcome.after, change.time - STEP, change.time).settled.tolist()
+    if earlier - later > -change.volume / subject.reactor.cross_section / 2:
         return []
     return [
         "With no height measured since the last withdrawal, it is taken to remove mostly what has grown "
@@ -170,11 +183,12 @@ def _only_growth(subject: Subject, outcome: Outcome, entry: Entry) -> list[str]:
     ]
 
 
-def _effluent(subject: Subject, outcome: Outcome, entry: Entry) -> tuple[dict[str, Any], list[str]]:
+def _effluent(subject: Subject, outcome: Outcome) -> tuple[dict[str, Any], list[str]]:
     assert outcome.after.course
-    readings, own = [reading for _, reading in outcome.standing.effluent], identity(entry.effluent[0])
+    readings = [reading for _, reading in outcome.standing.effluent]
+    _, own = max(outcome.standing.effluent, key=lambda pair: pair[0].id)
     found = effluent.judged(readings, outcome.after.course, subject.reactor.cross_section)
-    reading, sample = next(pair for pair in found if identity(pair[0]) == own)
+    reading, sample = next(pair for pair in found if pair[0] is own)
     days = {r.time // DAY for r in readings if r.method == reading.method and r.time < reading.time}
     loss = None if reading.flow is None else lost(sample.solids, sample.usual, reading.flow) * DAY / 1000
     high = is_high(sample.solids, sample.usual)
@@ -205,7 +219,7 @@ def _effluent(subject: Subject, outcome: Outcome, entry: Entry) -> tuple[dict[st
 
 def alarm_flow(subject: Subject, known: Knowledge) -> float:
     """The liquid flow in m3/h at which the first bed alarm trips today without gas."""
-    reactor, scale = subject.reactor, amount_at(known, now()).alarm_scale
+    reactor, scale = subject.reactor, amount_at(known, present(known)).alarm_scale
     fleet, kelvin = Fleet([known.bed]), reactor.liquid.temperature
     u_l = fleet.evaluate(0, 0.0, 0.0, kelvin, settled_scale=scale, height_limit=subject.limit).safe_u_l.item()
     return 0.0 if math.isnan(u_l) else u_l * reactor.cross_section * HOUR
@@ -215,7 +229,7 @@ def consequences(subject: Subject, outcome: Outcome) -> list[str]:
     """What else has changed that the user may not expect."""
     before, after, words = outcome.before, outcome.after, []
     if outcome.entry:
-        was, settled = (amount_at(known, now()).settled.item() for known in (before, after))
+        was, settled = (amount_at(known, present(known)).settled.item() for known in (before, after))
         if abs(settled - was) >= 0.005 and outcome.was.changes != outcome.standing.changes:
             words.append(f"The settled height goes from {was:.2f} to {settled:.2f} m.")
         last = outcome.was.live[-1:]
@@ -226,6 +240,10 @@ def consequences(subject: Subject, outcome: Outcome) -> list[str]:
             words.append(
                 f"The bed alarm now trips later: without gas at {new:.4g} m3/h instead of {old:.4g} m3/h."
             )
+    words += misdated_warnings(subject, outcome.standing)[-1:] * (
+        outcome.standing.misdated.keys() != outcome.was.misdated.keys()
+    )
+    words += filter(None, [behind_warning(subject, after)])
     return words + [f"model_mismatch stands: {after.mismatch}."] * bool(after.mismatch)
 
 

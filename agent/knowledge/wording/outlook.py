@@ -4,13 +4,15 @@ import math
 from datetime import datetime
 from typing import Any
 
+from agent.core.effluent import is_high
 from agent.core.knowledge import Knowledge
 from agent.core.state import iso, rounded
+from agent.judge import phrases
 from agent.knowledge.estimate.outlook import Peak, usual_peak, withdrawal
-from agent.knowledge.estimate.stored import amount_at
+from agent.knowledge.estimate.stored import amount_at, present
 from agent.knowledge.records import file
 from agent.knowledge.records.counting import Counted
-from agent.knowledge.records.journal import DAY, now
+from agent.knowledge.records.journal import DAY
 from agent.knowledge.records.reactor import Subject
 from agent.units import HOUR, format_number
 
@@ -23,7 +25,7 @@ _PEAKS = {
 
 def today(subject: Subject, known: Knowledge, peak: Peak | None = None) -> tuple[dict[str, Any], list[str]]:
     """As fields, and as sentences. By default at the usual peak."""
-    time = now()
+    time = present(known)
     if peak is None and known.course:
         journal = file.read(subject.data_dir, points=True, only=[subject.name])[subject.name]
         peak = usual_peak(subject, Counted(subject.reactor, journal.entries))
@@ -47,8 +49,20 @@ def outlook_object(subject: Subject, known: Knowledge, peak: Peak | None, time: 
         "peak": peak
         and {"u_l_m_h": rounded(peak.u_l * HOUR), "u_g_m_h": rounded(peak.u_g * HOUR), "source": peak.source},
         "measurement_due": iso(round(due * 1000)) if due else None,
-        "sludge_loss": known.loss(time),
+        "sludge_loss": "; ".join(_losses(known, time)) or None,
     }
+
+
+def _losses(known: Knowledge, time: int) -> list[str]:
+    """Each sign of a loss in the records that nothing has ended."""
+    signs = [
+        loss.why for loss in known.losses if loss.since <= time and (time < loss.until or not loss.ended)
+    ]
+    if known.course and (fall := known.course.sensor_loss):
+        signs.append(phrases.sensor_fall(fall.share))
+    if (sample := known.last_effluent(time)) and is_high(sample.solids, sample.usual):
+        signs.append(phrases.solids("sample", sample.solids, sample.usual, math.nan))
+    return signs
 
 
 def outlook_words(subject: Subject, outlook: dict[str, Any], time: int) -> list[str]:

@@ -13,7 +13,7 @@ from agent.knowledge.estimate import effluent
 from agent.knowledge.estimate.outlook import usual_peak
 from agent.knowledge.estimate.stored import amount_at, knowledge_of
 from agent.knowledge.records import file
-from agent.knowledge.records.counting import Counted
+from agent.knowledge.records.counting import Counted, Record
 from agent.knowledge.records.journal import DAY, Entry, Journal, Point
 from agent.knowledge.records.reactor import Subject
 from agent.knowledge.records.taps import mass_of
@@ -44,7 +44,8 @@ def sludge_object(
     counted, known = Counted(reactor, journal.entries, journal.days), live or knowledge_of(reactor, journal)
     outlook = outlook_object(subject, known, usual_peak(subject, counted), time)
     profiles = sorted((point for _, point in counted.heights if point.taps), key=lambda point: -point.time)
-    first = min((each.time for each in (*(r for _, r in counted.records), *counted.levels)), default=None)
+    records: list[tuple[Entry, Record]] = [*counted.heights, *counted.changes, *counted.effluent]
+    first = min((each.time for each in (*(r for _, r in records), *counted.levels)), default=None)
     return {
         "reactor": subject.name,
         "time": iso(time),

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 _MARKS = {
     "used": ("o", "black", "measured"),
-    "checked": ("o", "black", "measured"),
     "repeat": (".", "gray", "repeated entry"),
     "outlier": ("X", "tab:red", "outlier"),
     "waiting": ("s", "tab:orange", "waits for a second measurement"),

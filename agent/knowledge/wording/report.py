@@ -11,7 +11,7 @@ from agent.core.state import iso, rounded
 from agent.knowledge.estimate.result import Learnt, Outcome, Sample, expected
 from agent.knowledge.estimate.stored import knowledge_of
 from agent.knowledge.records.counting import Counted, changes_in
-from agent.knowledge.records.journal import CHANGES, Effluent, Entry, Journal
+from agent.knowledge.records.journal import CHANGES, CLOCK_SLACK, Effluent, Entry, Journal, now
 from agent.knowledge.records.reactor import Subject
 from agent.knowledge.records.settings import differences
 from agent.knowledge.wording import answer
@@ -81,16 +81,14 @@ def _points(subject: Subject, learnt: Learnt) -> Iterator[dict[str, Any]]:
     for sample, before, after in zip(
         learnt.samples, plain, expected(learnt.known, learnt.samples), strict=True
     ):
-        check = learnt.checks.get(sample)
+        check = learnt.checks[sample]
         yield {
             "entry": sample.entry.id,
             **answer.point_object(sample.point),
             "uncalibrated_m": rounded(before.height),
             "fitted_m": rounded(after.height),
-            "held_out_m": rounded(check.held_out if check else math.nan),
-            "status": "used"
-            if check and check.verdict == "counts"
-            else STATUS[check.verdict if check else "checked"],
+            "held_out_m": rounded(check.held_out),
+            "status": "used" if check.verdict == "counts" else STATUS[check.verdict],
         }
 
 
@@ -134,6 +132,10 @@ def journal_object(subject: Subject, journal: Journal) -> dict[str, Any]:
             return "before a reset"
         if entry.kind in CHANGES and entry.id not in applied and counted.edited_at:
             return "before an edit of settled_bed_height"
+        if entry.id in counted.misdated:
+            return f"wrong clock: taken as made at {subject.when(counted.misdated[entry.id])}"
+        if entry.recorded_at > now() + CLOCK_SLACK:
+            return "in the future"
         return statuses.get(entry.id, "counts")
 
     entries = [

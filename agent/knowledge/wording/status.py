@@ -1,20 +1,22 @@
 """What is in use for a reactor, for `check`, `predict` and `calibrate`. It loads none of the fitting."""
 
 import shlex
+from collections.abc import Mapping
 from typing import Any
 
 from agent.config.reactor import Reactor
 from agent.config.root import Config
 from agent.core.knowledge import Knowledge
 from agent.core.state import iso, rounded
-from agent.knowledge.estimate.stored import amount_at
+from agent.knowledge.estimate.stored import amount_at, present
 from agent.knowledge.records import file
 from agent.knowledge.records.counting import Counted
-from agent.knowledge.records.journal import Journal, now
+from agent.knowledge.records.journal import CLOCK_SLACK, Journal, now
+from agent.knowledge.records.reactor import Subject
 from agent.units import HOUR, ZERO_CELSIUS
 from models.fitted import Calibration
 
-STATUS = {"counts": "counts", "waits": "waiting", "slip": "outlier", "repeat": "repeat", "checked": "checked"}
+STATUS = {"counts": "counts", "waits": "waiting", "slip": "outlier", "repeat": "repeat"}
 """For each verdict on a height."""
 
 
@@ -49,7 +51,7 @@ def known_object(known: Knowledge) -> dict[str, Any]:
     return {
         "calibration": fit_object(fit) if fit else None,
         "measured_at": iso(known.measured_at) if known.measured_at else None,
-        "settled_bed_height_m": rounded(amount_at(known, now()).settled.item()),
+        "settled_bed_height_m": rounded(amount_at(known, present(known)).settled.item()),
         "mismatch": known.mismatch,
     }
 
@@ -61,7 +63,7 @@ def calibrated(known: Knowledge) -> list[str]:
 
 def in_use(reactor: Reactor, known: Knowledge) -> list[str]:
     """How the bed in use differs from the config's, as sentences."""
-    settled, configured = amount_at(known, now()).settled.item(), reactor.settled_bed_height
+    settled, configured = amount_at(known, present(known)).settled.item(), reactor.settled_bed_height
     words = f"By the records the settled height is {settled:.2f} m (config: {configured:g} m)."
     return calibrated(known) + [words] * (abs(settled - configured) >= 0.005)
 
@@ -71,6 +73,35 @@ def verdicts_of(counted: Counted, journal: Journal) -> list[str]:
     stored = (journal.fit.details or {}).get("verdicts") if journal.fit else None
     sound = isinstance(stored, list) and len(stored) == len(counted.heights) and all(map(STATUS.get, stored))
     return list(stored) if sound and stored else ["counts"] * len(counted.heights)
+
+
+def behind_warning(subject: Subject, known: Knowledge) -> str | None:
+    if known.newest <= now() + CLOCK_SLACK:
+        return None
+    return (
+        f"The newest record of {subject.name} is dated {subject.when(known.newest)}, which is in the "
+        "future, so the estimate stands still. Check the clock. If it is right, undo the entries that "
+        "`bedwatch calibrate --list` shows as in the future, and record them again with --time."
+    )
+
+
+def misdated_warnings(subject: Subject, counted: Counted) -> list[str]:
+    return [
+        f"Entry {entry.id} was made with the clock at {subject.when(entry.recorded_at)}, which the other "
+        f"entries contradict. It counts as made at {subject.when(counted.misdated[entry.id])}; to date it "
+        "better, undo it and record it again with --time."
+        for entry in counted.live
+        if entry.id in counted.misdated
+    ]
+
+
+def clock_warnings(config: Config, known: Mapping[str, Knowledge]) -> list[str]:
+    journals, found = file.read(config.agent.data_dir, only=known), []
+    for name, each in known.items():
+        subject = Subject.of(config, name)
+        misdated = misdated_warnings(subject, Counted(subject.reactor, journals[name].entries))
+        found += [*(f"{name}: {words}" for words in misdated), *filter(None, [behind_warning(subject, each)])]
+    return found
 
 
 def orphan_warnings(config: Config) -> list[str]:

@@ -12,6 +12,7 @@ from models.curves import BY_NAME
 FORMAT = 1
 PARAMETERS = ("velocity", "exponent", "voidage", "settled_factor", "gas_weight")
 """The order of the covariance, in which velocity, exponent and settled_factor are logarithms."""
+_OPTIONAL = ("anchor", "held")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +44,8 @@ class Calibration:
     anchor: tuple[float, float] | None = None
     """The u_l and u_g at which the height is best known. With an anchor, the fourth row of the covariance is
     of ln(height) there: the band stays narrow at those flows however little is known of the curve."""
+    held: tuple[float, float] | None = None
+    """The u_l + u_g and the temperature at which the bed was measured in place: see models.washout."""
 
     def __post_init__(self) -> None:
         if self.curve not in BY_NAME:
@@ -60,6 +63,8 @@ class Calibration:
             len(self.anchor) != 2 or not all(0 <= u < math.inf for u in self.anchor)
         ):
             raise ValueError("anchor must be two finite velocities")
+        if self.held is not None and (len(self.held) != 2 or not all(0 <= x < math.inf for x in self.held)):
+            raise ValueError("held must be a finite velocity and temperature")
         matrix = np.array(self.covariance, dtype=float)
         square = matrix.shape == (len(PARAMETERS),) * 2 and np.isfinite(matrix).all()
         if not square or np.linalg.eigvalsh(matrix)[0] < -1e-9:
@@ -68,8 +73,9 @@ class Calibration:
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON types only."""
         stored = {name: _nested(list, value) for name, value in asdict(self).items()}
-        if self.anchor is None:
-            del stored["anchor"]
+        for name in _OPTIONAL:
+            if stored[name] is None:
+                del stored[name]
         return {"format": FORMAT} | stored
 
     @classmethod
@@ -77,7 +83,7 @@ class Calibration:
         """The inverse of `to_dict`. Raises ValueError for anything else."""
         if not isinstance(stored, Mapping) or stored.get("format") != FORMAT:
             raise ValueError(f"the stored calibration is not in format {FORMAT}")
-        stored = {"anchor": None, **stored}
+        stored = {**dict.fromkeys(_OPTIONAL), **stored}
         try:
             return cls(**{field.name: _nested(tuple, stored[field.name]) for field in fields(cls)})
         except KeyError as error:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from models import lag
 from models.arrays import Array, Flags, Numbers
 from models.bed import Bed
 from models.group import Group, Points, curve_of
+from models.ranges import Reasons
 
 STATES = ("unfluidized", "fluidized", "transport")
 
@@ -35,6 +36,7 @@ class Result:
     expansion: Array
     """A fraction of the settled height."""
     gas_holdup: Array
+    """That of free bubbles. Only `chen2010` gives the wake model's."""
     sludge_capacity: Array
     """V_pmax: the volume of granules that would fill the space under the separator at this expansion."""
     contact_time: Array
@@ -46,6 +48,8 @@ class Result:
     """The largest u_l within the limits at this u_g. NaN if there is none, infinite if nothing limits it."""
     lag: Array
     """One row a point: the last arguments of models.lag.advance."""
+    outside: Reasons = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    """Why a point is `extrapolated`, for models.ranges.in_words."""
 
 
 class Fleet:
@@ -74,22 +78,25 @@ class Fleet:
         velocity_limit: Numbers = math.inf,
         velocity_floor: Numbers = 0.0,
         drift: Numbers = 0.0,
+        tested_up_to: Numbers = math.inf,
+        upflow_limit: Numbers = math.inf,
     ) -> Result:
         """The state of bed `index` at each point. The arguments broadcast to one flat length.
 
         `settled_scale` multiplies the settled height, and `drift`, a 90% half-width of ln(height), widens
         the band: models.amount.Course gives both. Without a course, `age`, the time since the bed was last
         measured, widens it by a rule of thumb. The limits bear on `safe_u_l` alone: the height stays below
-        `height_limit`, and u_l + u_g below `velocity_limit` times u_mt and from `velocity_floor` times u_mf.
+        `height_limit`, u_l below `upflow_limit`, and u_l + u_g below `velocity_limit` times u_mt and from
+        `velocity_floor` times u_mf. `tested_up_to` is the highest u_l of a column test behind the curve.
         """
         limits = (height_limit, velocity_limit, velocity_floor)
-        given = (u_l, u_g, temperature, age, settled_scale, *limits, drift)
+        given = (u_l, u_g, temperature, age, settled_scale, *limits, drift, tested_up_to, upflow_limit)
         beds, *inputs = np.broadcast_arrays(np.atleast_1d(np.asarray(index, dtype=np.intp)), *given)
         table = np.array(inputs, dtype=np.float64)
         _check(Points(*table))
 
-        out: dict[str, NDArray[Any]] = {field.name: np.empty(len(beds)) for field in fields(Result)}
-        out["state"] = np.empty(len(beds), dtype=np.intp)
+        out: dict[str, NDArray[Any]] = {each.name: np.empty(len(beds)) for each in fields(Result)}
+        out["state"], out["outside"] = np.empty((2, len(beds)), dtype=np.intp)
         out["extrapolated"] = np.empty(len(beds), dtype=bool)
         out["lag"] = np.empty((len(beds), len(lag.TERMS)))
         group_of, row_of = self._group_of[beds], self._row_of[beds]

@@ -1,7 +1,10 @@
-"""From a gas meter's reference volume to the volume that the bed feels."""
+"""The gas that the bed feels: its volume by a meter's reference volume, and its share of the bed."""
 
 from models.arrays import Array, Values, floats
 from models.water import vapour_pressure
+
+BUBBLE_RISE = 0.25
+"""In m/s, of bubbles of some millimetres in still water."""
 
 
 def actual_per_reference(
@@ -20,3 +23,12 @@ def actual_per_reference(
     """
     dry = pressure - vapour_pressure(temperature)
     return floats(temperature / reference_temperature * reference_pressure / dry)
+
+
+def free_holdup(u_l: Values, u_g: Values) -> Array:
+    """The share of the volume that free bubbles take, by drift flux: u_g / (1.2 (u_l + u_g) + 0.25 m/s).
+
+    >>> print(f"{free_holdup(0.0, 5 / 3600):.2%}")
+    0.55%
+    """
+    return floats(u_g / (1.2 * (u_l + u_g) + BUBBLE_RISE))

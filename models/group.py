@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from models import band, chen, settling, wake, water
+from models import band, chen, ranges, settling, wake, washout
 from models.arrays import Array, Flags, floats
 from models.bed import Bed
 from models.curves import BY_NAME, CURVES, RICHARDSON_ZAKI, Curve
@@ -21,13 +21,12 @@ from models.expansion import (
     sludge_row,
     warmed,
 )
+from models.gas import free_holdup
+from models.ranges import FLOW_MARGIN as FLOW_MARGIN
+from models.ranges import GAS_MARGIN as GAS_MARGIN
+from models.ranges import TEMPERATURE_MARGIN as TEMPERATURE_MARGIN
 from models.registry import REGISTRY, Sludge
 from models.safe_flow import largest_safe
-
-FLOW_MARGIN = 0.1
-GAS_MARGIN = 0.1 / 3600
-TEMPERATURE_MARGIN = 5.0
-"""How far beyond its data a calibration counts as fitted: a share of each flow, m/s of gas, and kelvin."""
 
 _INSIDE = 1 - 1e-6  # keeps advice clear of a limit through any rounding of units
 
@@ -42,6 +41,8 @@ class Points(NamedTuple):
     velocity_limit: Array
     velocity_floor: Array
     drift: Array = floats(0.0)
+    tested_up_to: Array = floats(math.inf)
+    upflow_limit: Array = floats(math.inf)
 
 
 class _Reactor(NamedTuple):
@@ -50,17 +51,13 @@ class _Reactor(NamedTuple):
     level: Array
     configured_voidage: Array
     washout_velocity: Array
+    disproved_u_mt: Array
+    lifted_u_mt: Array
     velocity_factor: Array
     exponent_factor: Array
     voidage: Array
     settled: Array
     gas_weight: Array
-    least_u_l: Array
-    most_u_l: Array
-    least_u_g: Array
-    most_u_g: Array
-    coldest: Array
-    warmest: Array
 
 
 def curve_of(bed: Bed) -> Curve:
@@ -70,12 +67,10 @@ def curve_of(bed: Bed) -> Curve:
 def _reactor_row(bed: Bed) -> list[float]:
     """A bed's values in the order of _Reactor."""
     row = [bed.area, bed.separator_height, bed.liquid_height, bed.settled_voidage]
-    row.append(bed.washout_velocity or math.nan)
-    coldest, warmest = water.TEMPERATURE_RANGE
+    row += [bed.washout_velocity or math.nan, *washout.lifted_row(bed)]
     fit = bed.calibration
     if fit is None:
-        shape = [1.0, 1.0, bed.settled_voidage, bed.settled_height, configured_gas_weight(bed)]
-        return [*row, *shape, 0.0, math.inf, 0.0, math.inf, coldest, warmest]
+        return [*row, 1.0, 1.0, bed.settled_voidage, bed.settled_height, configured_gas_weight(bed)]
     configured = configured_constants(bed, fit.temperature)
     same_curve = curve_of(bed) is REGISTRY[bed.model].curve
     return [
@@ -85,12 +80,6 @@ def _reactor_row(bed: Bed) -> list[float]:
         fit.voidage,
         fit.settled_factor * bed.settled_height,
         fit.gas_weight,
-        fit.u_l_range[0] * (1 - FLOW_MARGIN),
-        fit.u_l_range[1] * (1 + FLOW_MARGIN),
-        fit.u_g_range[0] * (1 - FLOW_MARGIN) - GAS_MARGIN,
-        fit.u_g_range[1] * (1 + FLOW_MARGIN) + GAS_MARGIN,
-        max(fit.temperature_range[0] - TEMPERATURE_MARGIN, coldest),
-        min(fit.temperature_range[1] + TEMPERATURE_MARGIN, warmest),
     ]
 
 
@@ -112,6 +101,7 @@ class Group:
         self._curve = curve_of(beds[0])
         self._sludge = floats(np.array([sludge_row(bed) for bed in beds]).T)
         self._reactor = floats(np.array([_reactor_row(bed) for bed in beds]).T)
+        self._measured = floats(np.array([ranges.measured_row(bed.calibration) for bed in beds]).T)
         self._sizes = _size_table(beds)
 
         reactor = _Reactor(*self._reactor[:, :, None])
@@ -143,9 +133,20 @@ class Group:
         height = np.clip(bed_height(self._curve, shape, u_l, gas), shape.settled, reactor.level)
         low, high = self._band(rows, shape, height, gas, points, reactor.level)
         solids = shape.solids * shape.settled / height
-        holdup = np.minimum(gas.holdup, 1 - solids)
+        as_published = self._model.wake is wake.published
+        holdup = np.minimum(gas.holdup if as_published else free_holdup(u_l, u_g), 1 - solids)
         transport = u_l + u_g >= u_mt
-        beyond = constants.outside | transport | (height >= reactor.level)
+        outside = ranges.reasons(
+            ranges.Measured(*self._measured[:, rows]),
+            u_l,
+            u_g,
+            points.temperature,
+            settling=constants.outside,
+            gas_term=self._beyond_gas_term(u_l, u_g),
+            column_test=u_l > points.tested_up_to,
+            transport=transport,
+            liquid_level=height >= reactor.level,
+        )
         return {
             "state": np.where(transport, 2, u_l + u_g >= u_mf),
             "u_t": u_t,
@@ -159,7 +160,8 @@ class Group:
             "sludge_capacity": reactor.area * reactor.separator * solids,
             "contact_time": reactor.separator * (1 - solids - holdup) / np.where(u_l > 1e-12, u_l, np.nan),
             "washout_fraction": self._washout_fraction(rows, sludge, u_l),
-            "extrapolated": beyond | self._outside_range(points, reactor),
+            "extrapolated": outside > 0,
+            "outside": outside,
             "safe_u_l": self._safe_u_l(shape, points, u_mf, u_mt, reactor.level),
             "lag": self._lag_terms(shape, u_l, height, reactor.level),
         }
@@ -167,15 +169,20 @@ class Group:
     def _velocities(
         self, configured: Array, sludge: Sludge, reactor: _Reactor, shape: Shape
     ) -> tuple[Array, Array, Array]:
-        """u_t, u_mf and u_mt. Heights say little about washout: a calibration can only lower u_mt."""
+        """u_t, u_mf and u_mt."""
         if not self._curve.has_terminal_velocity:
             u_t = configured
         elif self._curve is self._model.curve:
             u_t = configured * reactor.velocity_factor
         else:
             u_t = shape.velocity
-        computed = reactor.configured_voidage * np.minimum(u_t, configured)
-        u_mt = np.where(np.isnan(reactor.washout_velocity), computed, reactor.washout_velocity)
+        u_mt = washout.velocity(
+            reactor.configured_voidage * u_t,
+            reactor.configured_voidage * configured,
+            reactor.disproved_u_mt,
+            reactor.lifted_u_mt,
+            reactor.washout_velocity,
+        )
         if self._curve is RICHARDSON_ZAKI:
             u_mf = chen.minimum_fluidization_velocity(
                 sludge.diameter, sludge.excess_density, sludge.viscosity, reactor.configured_voidage
@@ -216,14 +223,10 @@ class Group:
         )
         return floats(np.minimum((share * (u_t < u_l[:, None])).sum(axis=1), 1.0))
 
-    def _outside_range(self, points: Points, reactor: _Reactor) -> Flags:
-        u_l, u_g, temperature = points.u_l, points.u_g, points.temperature
-        outside = (u_l < reactor.least_u_l) | (u_l > reactor.most_u_l)
-        outside |= (u_g < reactor.least_u_g) | (u_g > reactor.most_u_g)
-        outside |= (temperature < reactor.coldest) | (temperature > reactor.warmest)
-        if self._model.wake is not wake.ignored:
-            outside |= wake.outside_range(u_l, u_g) | ((u_g > 0) & (u_g < self._model.least_gas))
-        return outside
+    def _beyond_gas_term(self, u_l: Array, u_g: Array) -> Flags:
+        if self._model.wake is wake.ignored:
+            return np.zeros(len(u_l), dtype=bool)
+        return wake.outside_range(u_l, u_g) | ((u_g > 0) & (u_g < self._model.least_gas))
 
     def _safe_u_l(self, shape: Shape, points: Points, u_mf: Array, u_mt: Array, level: Array) -> Array:
         limit = points.height_limit
@@ -233,7 +236,8 @@ class Group:
         by_height = np.where(
             reachable, holding_velocity(self._curve, shape, np.minimum(limit, level)), np.inf
         )
-        highest = _INSIDE * np.minimum(points.velocity_limit * u_mt - points.u_g, by_height)
+        by_velocity = np.minimum(points.velocity_limit * u_mt - points.u_g, points.upflow_limit)
+        highest = _INSIDE * np.minimum(by_velocity, by_height)
         possible = (highest > 0) & (highest >= lowest) & (shape.settled < limit)
         safe = np.where(possible, highest, np.nan)
 

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from tests.validation import held_out, papers, simulated
+from tests.validation import gas, held_out, papers, simulated
 from tests.validation.figures import figures
 
 OTHER_SEED = 2018
@@ -143,6 +143,8 @@ In a column twice as tall the mean error would be {held_out.dohdoh_mean(3.0):.0%
 
 Uncalibrated, the model puts these beds far too low. Do not rely on it for fine or flocculent sludge without
 measurements or a column test. With three or four points the band is still too narrow for such sludge.
+
+{gas.section(table)}
 
 ## The band, on simulated plants
 

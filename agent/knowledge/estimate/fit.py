@@ -13,14 +13,18 @@ from agent.knowledge.records.journal import DAY, Fit, Point, Result, now
 from agent.knowledge.records.settings import fit_basis_of
 from agent.knowledge.records.taps import LEAST_HEIGHT, above_the_liquid, mass_of
 from agent.units import format_number
+from models import washout
 from models.amount import Change, Check, Estimate, Gas, Height, Loss, Record
 from models.amount.estimator import estimate
 from models.amount.losses import QUIET
 from models.arrays import floats
+from models.bed import Bed
 from models.calibration import Report
 
 LONGEST_LOSS = 30 * DAY
 """`sludge_loss` ends this long after the last height, if no later one has shown that the fall has ended."""
+PROOF_LASTS = 365 * DAY
+"""A height that is this much older than the newest says nothing of today's washout velocity."""
 
 
 def learn(counted: Counted, limits: Sequence[float]) -> Learnt:
@@ -30,6 +34,10 @@ def learn(counted: Counted, limits: Sequence[float]) -> Learnt:
     heights, rest = [_height(counted, point) for point in points], list(_other_records(counted))
     found = _estimate(counted, [*heights, *rest], limits, keep_curve)
     checks = [check for check in found.checks if check]
+
+    if found.calibration:
+        held = _held(reactor.bed(), heights, checks, found.losses)
+        found = replace(found, calibration=replace(found.calibration, held=held))
 
     course, bed = found.course, replace(reactor.bed(), calibration=found.calibration)
     scales = course.at([point.time / 1000 for point in points]).scale.tolist()
@@ -120,6 +128,22 @@ def _estimate(counted: Counted, records: list[Record], limits: Sequence[float], 
     if fit is None:
         return replace(found, course=rescaled(found.course, 1 / share))
     return replace(found, calibration=replace(fit, settled_factor=fit.settled_factor * share))
+
+
+def _held(
+    bed: Bed, heights: list[Height], checks: list[Check], losses: Sequence[Loss]
+) -> washout.Held | None:
+    """The hardest flows that the bed has stood in. A loss takes back the proof of all heights up to then."""
+    since = max([loss.told for loss in losses] + [h.time - PROOF_LASTS / 1000 for h in heights], default=0.0)
+    return washout.hardest(
+        bed,
+        (
+            washout.Held(h.u_l + h.u_g, h.temperature)
+            for h, check in zip(heights, checks, strict=True)
+            if check.verdict == "counts" and h.time > since and not h.bound
+            if washout.is_in_place(bed, h.height)
+        ),
+    )
 
 
 def _learnt(known: Knowledge, samples: list[Sample], checks: dict[Sample, Check], found: Estimate) -> Learnt:

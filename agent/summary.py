@@ -1,32 +1,73 @@
 """What follows from a config: its velocities, the flow at which each alarm trips, and what to look at."""
 
+import math
 import time
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from agent import schedule
+from agent import schedule, wording
 from agent.config.alarms import MOST_SHARE
+from agent.config.reactor import Reactor
 from agent.config.root import Config
 from agent.config.signal import FLOW_ROLES
 from agent.core.predictor import Predictor
-from agent.core.state import rounded
+from agent.core.state import COLUMN, rounded
+from agent.judge.gauges import GAS_UPFLOW, LIQUID_UPFLOW
+from agent.judge.reactor import reaching
 from agent.store.codec import minute_bytes, tick_bytes
 from agent.store.upkeep import FILL
 from agent.units import HOUR
 
 DAY = 86400
+EXPANSION_PCT = (20, 40)
+"""The range that Liu et al. (2006) run an EGSB in."""
+LOW_VSS_TSS = 0.6
+"""Below it, sludge may be calcified: a rule of thumb."""
 
 
-def reactor_summary(predictor: Predictor, name: str) -> dict[str, Any]:
+def limits_in_use(predictor: Predictor, name: str) -> dict[str, Any]:
+    """The separator's limits and where each comes from. One whose alarm is turned off is not in use."""
+    reactor, judge = predictor.config.reactors[name], predictor.judges[name]
+    found: dict[str, Any] = {"type": reactor.type, "gas_share": reactor.gas_share}
+    for key, limit, gauge in (
+        ("max_upflow", reactor.upflow_limit, LIQUID_UPFLOW),
+        ("max_gas_upflow", reactor.gas_upflow_limit, GAS_UPFLOW),
+    ):
+        source = "supplier" if getattr(reactor, key) else "type"
+        found[f"{key}_m_h"] = rounded(limit * HOUR) if limit and judge.limits(gauge) else None
+        found[f"{key}_source"] = source if limit else None
+    return found
+
+
+def _recycle(reactor: Reactor, rows: NDArray[np.float64], feed: float | None) -> dict[str, Any]:
+    """The flows for Liu's range of expansion. `rows` are states at a rising u_l, and `feed` is in m3/s."""
+    fixed = [signal.constant() for signal in reactor.signals.values() if signal.role == "feed"]
+    bypassed = any(signal.role == "bypass" for signal in reactor.signals.values())
+    if feed is None and fixed and None not in fixed and not bypassed:
+        feed = sum(filter(None, fixed))
+    u_l, expansion = rows[:, COLUMN["u_l_m_h"]], rows[:, COLUMN["expansion_pct"]]
+    flows = [reaching(u_l, expansion - wanted) * reactor.cross_section for wanted in EXPANSION_PCT]
+    feed_m3_h = math.nan if feed is None else feed * HOUR
+    return {
+        "expansion_pct": list(EXPANSION_PCT),
+        "flow_m3_h": [rounded(flow) for flow in flows],
+        "feed_m3_h": rounded(feed_m3_h),
+        "recycle_m3_h": [rounded(float(np.maximum(flow - feed_m3_h, 0))) for flow in flows],
+    }
+
+
+def reactor_summary(predictor: Predictor, name: str, feed: float | None = None) -> dict[str, Any]:
     """With today's sludge, without gas, at the configured temperature. Flows are feed plus recycle."""
-    reactor = predictor.config.reactors[name]
-    at_rest, area = predictor.predict(name, 0, 0.0), reactor.cross_section
+    reactor, now = predictor.config.reactors[name], round(time.time() * 1000)
+    at_rest, area = predictor.predict(name, now, 0.0), reactor.cross_section
     fastest = max(at_rest["u_t_m_h"], MOST_SHARE * at_rest["u_mt_m_h"])
+    fastest = max(fastest, MOST_SHARE * (reactor.upflow_limit or 0) * HOUR)
     u_l = np.append(np.linspace(0, at_rest["u_t_m_h"], 4001), 1.01 * fastest)
     index = np.full(len(u_l), predictor.rows[name])
-    amount = predictor.amounts.of(predictor.rows[name], time.time() * 1000)
+    amount = predictor.amounts.of(predictor.rows[name], now)
     rows, _ = predictor.evaluate(index, u_l / HOUR, 0.0, reactor.liquid.temperature, amount=amount)
     trips = {
         check.record.name: {
@@ -36,8 +77,16 @@ def reactor_summary(predictor: Predictor, name: str) -> dict[str, Any]:
         }
         for check, upflow in predictor.judges[name].borders(rows, (amount.scale / amount.alarm_scale).item())
     }
-    velocities = {key: at_rest[key] for key in ("u_t_m_h", "u_mf_m_h", "u_mt_m_h")}
-    return {"reactor": name, "model": reactor.model, "area_m2": rounded(area), **velocities, "alarms": trips}
+    keys = "u_t_m_h", "u_mf_m_h", "u_mt_m_h", "safe_flow_m3_h", "safe_flow_limit", "safe_flow_note"
+    return {
+        "reactor": name,
+        "model": reactor.model,
+        "area_m2": rounded(area),
+        **{key: at_rest[key] for key in keys},
+        **limits_in_use(predictor, name),
+        "alarms": trips,
+        "recycle": _recycle(reactor, rows, feed) if reactor.type == "egsb" else None,
+    }
 
 
 def store_summary(config: Config) -> dict[str, float]:
@@ -90,6 +139,15 @@ def warnings(config: Config, reactors: list[dict[str, Any]]) -> list[str]:
         ]:
             found.append(f"{name}: {', '.join(sourceless)} has no source, which `run` needs.")
         found += [f"{name}: {note}" for note in _signal_notes(config, name)]
+        found += [f"{name}: {caution}." for caution in wording.limit_cautions(summary)]
+        sludge = config.reactors[name].sludge
+        if (sludge.vss_tss or 1) < LOW_VSS_TSS and not (sludge.granule_diameter or sludge.settling_velocity):
+            found.append(
+                f"{name}: a VSS/TSS of {sludge.vss_tss:.0%} alone gives granules of "
+                f"{1000 * sludge.diameter:.2g} mm, but calcified ones are large and dense, so washout and "
+                "bed alarms may be false. Give granule_diameter, or settling_velocity from a settling test, "
+                "and measure the bed."
+            )
         found += [
             f"{name}: {alarm} trips with no flow at all, since the settled bed is above its limit."
             for alarm, trip in summary["alarms"].items()

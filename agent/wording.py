@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from agent.judge import catalogue
+from agent.judge import catalogue, gauges
 from agent.units import format_duration, round_down
 
 duration = format_duration
@@ -34,6 +34,7 @@ EVENTS = {
     "escalate": "escalated",
     "retire": "removed from the config",
 }
+_LIMITS = {"max_upflow": "liquid", "max_gas_upflow": "gas"}
 
 
 def number(value: float | None, decimals: int | None = None, unit: str = "") -> str:
@@ -55,8 +56,52 @@ def band(state: Mapping[str, Any]) -> str:
 def safe_flow(state: Mapping[str, Any], unit: str = "m³/h") -> str:
     flow = state["safe_flow_m3_h"]
     if not flow:
-        return UNKNOWN if state["state"] == UNKNOWN else "none"
+        return UNKNOWN if state.get("state") == UNKNOWN else "none"
     return f"{round_down(flow):g} {unit}".rstrip()
+
+
+def _source(reactor: Mapping[str, Any], key: str) -> str:
+    return (
+        "the supplier's" if reactor[f"{key}_source"] == "supplier" else f"default of type {reactor['type']}"
+    )
+
+
+def binding_limit(state: Mapping[str, Any], reactor: Mapping[str, Any]) -> str:
+    """What sets the safe flow of `state`, as a clause. `reactor` has the separator's limits."""
+    alarm = state["safe_flow_limit"]
+    if state["safe_flow_note"] or alarm is None:
+        return str(state["safe_flow_note"] or "set by no alarm")
+    gauge = catalogue.ALARMS[alarm].gauge
+    if gauge is gauges.LIQUID_UPFLOW:
+        return f"set by the separator's upflow limit ({alarm}; {_source(reactor, 'max_upflow')})"
+    return f"set by {'the bed height' if gauge is gauges.BED_HEIGHT else 'the washout velocity'} ({alarm})"
+
+
+def separator_limits(reactor: Mapping[str, Any]) -> list[str]:
+    """Those in use, as one sentence or none."""
+    by_source: dict[str, list[str]] = {}
+    for key, what in _LIMITS.items():
+        if limit := reactor[f"{key}_m_h"]:
+            by_source.setdefault(_source(reactor, key), []).append(f"{limit:.3g} m/h of {what}")
+    limits = " and ".join(f"{' and '.join(each)} ({source})" for source, each in by_source.items())
+    return [f"The separator takes up to {limits}."] if limits else []
+
+
+def limit_cautions(reactor: Mapping[str, Any]) -> list[str]:
+    """What the safe flow leaves out or only assumes, as clauses."""
+    found, missing = [], [key for key in _LIMITS if not reactor[f"{key}_m_h"]]
+    if missing:
+        what = "limits" if len(missing) > 1 else f"limit on {_LIMITS[missing[0]]}"
+        unset = " and ".join(key for key in missing if not reactor[f"{key}_source"])
+        remedy = f"set {'type, or ' * (reactor['type'] is None)}{unset} from the supplier"
+        why = f": {remedy}" if unset else ", whose alarm is turned off"
+        found.append(f"the safe flow leaves out the separator's own {what}{why}")
+    if reactor["type"] == "ic":
+        found.append(
+            f"an IC is judged at its upper separator, with the feed, the external recycle and "
+            f"{reactor['gas_share']:.0%} of the gas; this is reasoned and not validated"
+        )
+    return found
 
 
 def time_left(state: Mapping[str, Any]) -> str:

@@ -82,6 +82,7 @@ def predict(
     from agent.knowledge.records.reactor import Subject
     from agent.knowledge.wording import outlook
     from agent.knowledge.wording.status import calibrated
+    from agent.summary import limits_in_use
 
     plant = load_config(config)
     name = plant.choose_reactor(reactor)
@@ -100,7 +101,8 @@ def predict(
         )
     knowledge = load_knowledge(plant, name)
     known = knowledge[name]
-    state = Predictor(plant, knowledge).predict(name, round(time.time() * 1000), liquid, gas, kelvin)
+    predictor = Predictor(plant, knowledge)
+    state = predictor.predict(name, round(time.time() * 1000), liquid, gas, kelvin)
     if sensitivity:
         state["sensitivity"] = _sensitivities(known.bed, liquid, gas, kelvin)
     warnings = [known.mismatch] if known.mismatch else []
@@ -109,9 +111,22 @@ def predict(
         print_json(state)
     else:
         _, meaning = outlook.today(Subject.of(plant, name), known, Peak(liquid, gas, kelvin, "given"))
-        _show(name, tank, state, calibrated(known) + [" ".join(meaning)] * bool(known.course))
+        notes = _explained(state, limits_in_use(predictor, name)) + calibrated(known)
+        _show(name, tank, state, notes + [" ".join(meaning)] * bool(known.course))
     for warning in warnings:
         console(stderr=as_json).print(f"Warning: {name}: {warning}.", soft_wrap=True)
+
+
+def _explained(state: dict[str, Any], limits: dict[str, Any]) -> list[str]:
+    from agent import wording as say
+
+    begin = "There is no safe flow, since" if state["safe_flow_note"] else "The safe flow is"
+    return [
+        f"{begin} {say.binding_limit(state, limits)}.",
+        *say.separator_limits(limits),
+        *map(say.sentence, say.limit_cautions(limits)),
+        *[f"Extrapolated: {state['extrapolated_note']}."] * state["extrapolated"],
+    ]
 
 
 def _show(name: str, tank: "Reactor", state: dict[str, Any], notes: list[str]) -> None:
@@ -119,8 +134,6 @@ def _show(name: str, tank: "Reactor", state: dict[str, Any], notes: list[str]) -
     rows = [(label, state[key], unit) for key, (label, unit) in _ROWS.items() if state[key] is not None]
     title = f"{name}: separator at {tank.separator_height:g} m, model {tank.model}"
     console().print(table(["", "Value", "Unit"], rows, title))
-    if state["safe_flow_note"]:
-        console().print(f"There is no safe flow, since {state['safe_flow_note']}.")
     for note in notes:
         console().print(note, soft_wrap=True)
     if "sensitivity" in state:

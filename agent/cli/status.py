@@ -31,7 +31,7 @@ def status(
     if as_json:
         print_json(found)
     else:
-        _print_reactors(found)
+        _print_reactors(found, in_full=bool(reactor))
         if reactor:
             _print_signals(found["reactors"][0]["signals"])
         print_alarms(found["alarms"], found["timezone"])
@@ -39,10 +39,10 @@ def status(
         raise WorkError(f"no bed is being watched: {found['error']}")
 
 
-def _print_reactors(found: dict[str, Any]) -> None:
+def _print_reactors(found: dict[str, Any], *, in_full: bool) -> None:
     from agent import wording as say
 
-    headers = ["Reactor", "State", "Bed m", "90% band", "Separator m", "Flow m3/h", "Safe m3/h"]
+    headers = ["Reactor", "State", "Bed m", "90% band", "Separator m", "Flow m3/h", "Safe m3/h", "Set by"]
     rows = [
         [
             r["reactor"],
@@ -52,6 +52,7 @@ def _print_reactors(found: dict[str, Any]) -> None:
             f"{r['separator_height_m']:g}",
             say.number(r["liquid_flow_m3_h"], 1),
             say.safe_flow(r, ""),
+            r["safe_flow_limit"] or "",
         ]
         for r in found["reactors"]
     ]
@@ -59,17 +60,19 @@ def _print_reactors(found: dict[str, Any]) -> None:
     print_table(headers, rows, f"{found['site']}, last tick {when}")
     for r in found["reactors"]:
         now, left = r["bed_height_now_m"], r["time_to_separator_s"]
-        notes = [
+        notes: list[Any] = [
             r["out_of_service"] and "out of service",
             r["quality"] != "good" and f"quality is {r['quality']}",
             now and abs(now - r["bed_height_m"]) >= 0.05 and f"with lag the bed is at {now:.2f} m now",
             left and f"it may reach the separator in {say.duration(left)}",
             left == 0 and "it is at the separator",
-            r["extrapolated"] and "extrapolated",
-            r["safe_flow_note"],
+            r["extrapolated"] and f"extrapolated ({r['extrapolated_note']})",
+            r["safe_flow_note"] or (in_full and f"the safe flow is {say.binding_limit(r, r)}"),
         ]
         if any(notes):
             console().print(plain(f"{r['reactor']}: {'; '.join(filter(None, notes))}."), soft_wrap=True)
+        for words in (*say.separator_limits(r), *map(say.sentence, say.limit_cautions(r))) if in_full else ():
+            console().print(words, soft_wrap=True)
 
 
 def _print_signals(signals: list[dict[str, Any]]) -> None:

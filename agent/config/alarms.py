@@ -30,7 +30,8 @@ class Timing(Section):
     on_delay: Delay | None = quantity(None, "How long the condition holds before the alarm trips: 15s.")
     off_delay: Delay | None = quantity(None, "How long it stays away before the alarm clears: 60s.")
     deadband: Annotated[Fraction, Field(lt=0.5)] | None = Field(
-        None, description="How far back from the limit the value must come to clear: 2%, or 5% for washout."
+        None,
+        description="How far the value must come back to clear: 2%; 5% for an upflow; 15% for `gas_drop`.",
     )
     repeat_after: Duration | None = quantity(None, "Time between reminders while unacknowledged: 15min.")
     repeats: Annotated[int, Field(ge=0)] | None = Field(
@@ -42,7 +43,9 @@ class Timing(Section):
 class Rule(Timing):
     """One alarm."""
 
-    enabled: bool | None = Field(None, description="All are on but `bed_unfluidized`.")
+    enabled: bool | None = Field(
+        None, description="All are on but `bed_unfluidized`. `gas_drop` is on if the reactor has a `type`."
+    )
     priority: Priority | None = Field(None, description="Replaces the alarm's own priority.")
 
 
@@ -55,10 +58,10 @@ class BedRule(Rule):
 
 
 class FlowRule(Rule):
-    """An alarm on the upflow."""
+    """An alarm on a flow."""
 
     limit: Annotated[Fraction, Field(gt=0, le=MOST_SHARE)] | None = Field(
-        None, description='u_l + u_g as a share of u_mt, or of u_mf for `bed_unfluidized` ("80%").'
+        None, description='A share ("80%") of the value in the alarm\'s [condition](alarms.md).'
     )
 
 
@@ -86,13 +89,15 @@ class PlantAlarms(_with_tables(ReactorAlarms, "plant")):  # type: ignore[misc]
 DEFAULTS = {name: record.defaults for name, record in ALARMS.items()}
 
 
-def resolve(name: str, *scopes: Timing | None) -> Settings:
+def resolve(name: str, *scopes: Timing | None, reactor: object = None) -> Settings:
     """The settings of alarm `name` under `scopes`, widest first."""
     values = dict(DEFAULTS[name])
+    if isinstance(key := ALARMS[name].enabled, str):
+        values["enabled"] = getattr(reactor, key, None) is not None
     for scope in scopes:
         for layer in (scope, getattr(scope, name, None)):
             given = layer.model_fields_set & Settings.__dataclass_fields__.keys() if layer else ()
-            values.update({key: getattr(layer, key) for key in given})
+            values.update({each: getattr(layer, each) for each in given})
     if values["priority"] == "low":
         values.setdefault("repeats", 0)
     return Settings(**values)

@@ -23,6 +23,7 @@ from agent.config.base import (
     quantity,
 )
 from agent.config.signal import Signal, dependence_problems, normal_factor
+from agent.config.types import TYPES, TypeName
 from models import vlyssides
 from models.bed import MODELS, Bed, Uncertainty
 from models.gas import actual_per_reference
@@ -38,6 +39,10 @@ def _between(low: float, high: float, words: str) -> AfterValidator:
         return value
 
     return AfterValidator(check)
+
+
+def _from_m_h(velocity: float | None) -> float | None:
+    return velocity and velocity / units.HOUR
 
 
 def _vss_tss(given: Any) -> float:
@@ -68,12 +73,19 @@ class Liquid(Section):
 
 
 class Gas(Section):
-    """The headspace, for turning normal into actual gas volume."""
+    """The biogas. The pressures turn normal into actual gas volume."""
 
     pressure: AbsolutePressure | None = quantity(None, "Used without a pressure signal: `ambient_pressure`.")
     ambient_pressure: AbsolutePressure = quantity("101.325 kPa", "Added to a gauge signal (mbarg, psig).")
     weight: Annotated[float, Field(ge=0, le=1)] | None = Field(
         None, description="How much of the wake model's gas effect `auto` applies. Unset: 0.5, band 0 to 1."
+    )
+    share: Annotated[Fraction, Field(gt=0, le=1)] | None = Field(
+        None, description="How much of the metered gas rises to the separator: all, or 20% for `ic`."
+    )
+    usual_yield: Annotated[float, Field(gt=0)] | None = Field(
+        None,
+        description="m3 of gas, at reactor conditions, for each m3 of feed. Unset, `gas_drop` learns it.",
     )
 
 
@@ -152,13 +164,18 @@ class Sludge(Section):
 
 
 class Reactor(Section):
-    """One UASB or EGSB reactor. Heights count from the tank floor."""
+    """One reactor. Heights count from the tank floor."""
 
+    type: TypeName | None = Field(
+        None, description="It only sets defaults: see [Reactor types](reactors.md)."
+    )
     diameter: Length | None = quantity(None, "Inner diameter of a round tank.")
     area: Area | None = quantity(None, "Cross-section of any other tank.")
     settled_bed_height: Length = Field(description="Height of the bed with no flow.")
     separator_height: Length = Field(description="Underside of the gas-solid-liquid separator.")
     liquid_height: Length | None = quantity(None, "Liquid level: 1.2 times the separator height.")
+    max_upflow: Velocity | None = quantity(None, "The supplier's limit on u_l. It wins over the type's.")
+    max_gas_upflow: Velocity | None = quantity(None, "The supplier's limit on u_g. It wins over the type's.")
     model: str = Field("auto", description=f"One of {', '.join(f'`{name}`' for name in MODELS)}.")
     liquid: Liquid = Field(default_factory=Liquid)
     gas: Gas = Field(default_factory=Gas)
@@ -246,6 +263,23 @@ class Reactor(Section):
     def headspace_pressure(self) -> float:
         return self.gas.pressure or self.gas.ambient_pressure
 
+    @property
+    def upflow_limit(self) -> float | None:
+        return self.max_upflow or _from_m_h(TYPES[self.type].max_upflow)
+
+    @property
+    def gas_upflow_limit(self) -> float | None:
+        return self.max_gas_upflow or _from_m_h(TYPES[self.type].max_gas_upflow)
+
+    @property
+    def gas_share(self) -> float:
+        return self.gas.share or TYPES[self.type].gas_share
+
+    @property
+    def gas_area(self) -> float:
+        """What the metered gas flow is divided by to give u_g."""
+        return self.cross_section / self.gas_share
+
     def gas_upflow(self, flow: str, temperature: float) -> float:
         """u_g for a gas flow such as "20 Nm3/h", at the reference conditions of this reactor's meter."""
         value, unit = units.parse_with_unit(flow, "flow")
@@ -255,7 +289,7 @@ class Reactor(Section):
             meters = (s for s in self.signals.values() if s.meter_unit and s.meter_unit.basis == unit.basis)
             value *= next((meter.normal_factor() for meter in meters), None) or normal_factor(unit)
             value *= float(actual_per_reference(temperature, self.headspace_pressure))
-        return value / self.cross_section
+        return value / self.gas_area
 
     def bed(self) -> Bed:
         """The reactor as the models see it, before any calibration."""

@@ -70,7 +70,8 @@ class Config(Connections):
 
     def alarm(self, name: str, reactor: str | None = None) -> Settings:
         """The settings of one alarm, of a reactor or of the plant."""
-        return resolve(name, self.alarms, self.reactors[reactor].alarms if reactor else None)
+        tank = self.reactors[reactor] if reactor else None
+        return resolve(name, self.alarms, tank.alarms if tank else None, reactor=tank)
 
     def signals(self) -> Iterator[tuple[tuple[str, str], Signal]]:
         """Every signal with its key, (reactor, signal)."""

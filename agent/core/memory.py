@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from agent.core.effluent import Probe
+from agent.core.gas_yield import GasYield
+from agent.core.habit import Habit
 from agent.core.monitor import Monitor
 from agent.core.peak import DailyPeak
 from agent.core.signals import Checker
@@ -42,9 +44,11 @@ def of_signals(checkers: Checkers, now: float) -> dict[str, Any]:
 
 
 def learnt(monitor: Monitor) -> dict[str, Any]:
-    """One reactor's daily peaks, usual solids, and what its level sensor has said."""
+    """One reactor's daily peaks, usual flows, solids and gas, and what its level sensor has said."""
     return {
         "peaks": monitor.peak.kept(),
+        "habit": monitor.habit.kept(),
+        "gas": monitor.gas_yield and monitor.gas_yield.kept(),
         "solids": monitor.probe and monitor.probe.kept(),
         "level": monitor.level and monitor.level.course.sensor_state(),
     }
@@ -95,6 +99,9 @@ def recall_running(
 
 def recall_learnt(kept: Mapping[str, Any], monitor: Monitor) -> None:
     monitor.peak = DailyPeak.from_kept(kept["peaks"])
+    monitor.habit = Habit.from_kept(kept.get("habit", []))
+    if kept.get("gas"):
+        monitor.gas_yield = GasYield.from_kept(kept["gas"])
     if monitor.probe and kept["solids"]:
         monitor.probe = Probe.from_kept(kept["solids"])
     monitor.hear_level(kept["level"])

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from agent.config.reactor import Reactor
 from agent.config.signal import LIQUID_ROLES
 from agent.core.effluent import Probe
+from agent.core.gas_yield import GasYield
+from agent.core.habit import Habit
 from agent.core.level import LevelTracker
 from agent.core.liquid import Liquid
 from agent.core.mean import Mean
@@ -20,9 +22,12 @@ from models.amount import Course
 
 _HEIGHT, _LOW, _HIGH = (COLUMN[f"bed_height{name}_m"] for name in ("", "_low", "_high"))
 _NOW, _TIME = COLUMN["bed_height_now_m"], COLUMN["time_to_separator_s"]
+_NONE: frozenset[str] = frozenset()
 
 PULSES = 300.0
 """Seconds over which a pulsed pump is averaged, where a message or a loss needs its mean."""
+GAS_MINUTES, FEED_HOURS = 3, 6
+"""The time constants of the gas that `gas_high` judges, and of the feed that this gas comes from."""
 SURE, HELD, GUESSED = range(3)
 """How far an estimate can be trusted: all inputs live; some held at their last value; some still awaited."""
 
@@ -47,6 +52,8 @@ class Inputs(NamedTuple):
     solids: float = math.nan
     """The flow that leaves, which the recycle does not, and the effluent's solids."""
     level_known: bool = True
+    lacking: frozenset[str] = frozenset()
+    """The roles of the signals that are not good."""
 
 
 class Monitor:
@@ -60,6 +67,7 @@ class Monitor:
     ) -> None:
         self._quality = DEGRADED if doubtful else GOOD
         self._area, self._separator = reactor.cross_section, reactor.separator_height
+        self.gas_area = reactor.gas_area
         self._liquid_level = reactor.liquid_level
         self._temperature, self._pressure = reactor.liquid.temperature, reactor.headspace_pressure
 
@@ -75,8 +83,10 @@ class Monitor:
         self.probe = Probe() if self._solids else None
         stated = [c.spec.usual * c.spec.factor for c in self._solids if c.spec.usual is not None]
         self.usual_solids = max(stated, default=None)
-        self.bed, self.peak = Surface(), DailyPeak()
         self.liquid_mean, self.outflow_mean = Mean(PULSES), Mean(PULSES)
+        self.bed, self.peak, self.habit = Surface(), DailyPeak(), Habit()
+        self.gas_yield: GasYield | None = None
+        self.gas_mean, self.earlier_feed = Mean(GAS_MINUTES * 60), Mean(FEED_HOURS * 3600)
 
     @property
     def surface(self) -> tuple[float, float] | None:
@@ -91,6 +101,8 @@ class Monitor:
         """Carry on from the monitor of an earlier config or fit."""
         self.bed, self.peak, self.probe = before.bed, before.peak, self.probe and (before.probe or self.probe)
         self.liquid_mean, self.outflow_mean = before.liquid_mean, before.outflow_mean
+        self.habit, self.gas_yield = before.habit, before.gas_yield
+        self.gas_mean, self.earlier_feed = before.gas_mean, before.earlier_feed
         if self.level and before.level:
             self.hear_level(before.level.course.sensor_state())
             self.level.samples = before.level.samples if same_bed else []
@@ -108,6 +120,7 @@ class Monitor:
             if checker.quality:
                 quality, trust = DEGRADED, max(trust, GUESSED if checker.waiting else HELD)
         least, bound = (liquid, Flows.KNOWN) if trust == SURE and liquid >= 0 else self.liquid.least()
+        lacking = frozenset(c.spec.role for c in self._modelled if c.quality) if trust else _NONE
         actual = normal = 0.0
         gas_known = True
         for checker in self._gas:
@@ -118,8 +131,8 @@ class Monitor:
                 actual += flow
         return Inputs(
             liquid / self._area,
-            actual / self._area,
-            normal / self._area,
+            actual / self.gas_area,
+            normal / self.gas_area,
             _mean(self._temperatures, self._temperature),
             _mean(self._pressures, self._pressure),
             _highest(self._levels) if self._levels else math.nan,
@@ -131,6 +144,7 @@ class Monitor:
             self.liquid.feed(),
             _highest(self._solids) if self._solids else math.nan,
             not (self._levels and any(checker.quality for checker in self._levels)),
+            lacking,
         )
 
     def follow(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +10,32 @@ from numpy.typing import NDArray
 from agent.config.root import Config
 from agent.core import sludge
 from agent.core.knowledge import Knowledge as Knowledge
-from agent.core.state import COLUMN, FIELDS, GOOD, state_object
+from agent.core.state import COLUMN, FIELDS, GOOD, LIMITS, Notes, state_object
+from agent.judge.gauges import BED_HEIGHT, GAS_UPFLOW, LIQUID_UPFLOW, WASHOUT_SHARE
 from agent.units import HOUR
 from models.amount import Amount
 from models.arrays import Numbers
 from models.fleet import Fleet
+
+_AT = 1 - 1e-5
+"""A safe flow above this share of a limit is set by it."""
+_GAUGES = BED_HEIGHT, WASHOUT_SHARE, LIQUID_UPFLOW, GAS_UPFLOW
+"""Those that can set the safe flow."""
+_UPFLOW, _GAS = _GAUGES.index(LIQUID_UPFLOW), _GAUGES.index(GAS_UPFLOW)
+_SAFE = COLUMN["safe_flow_m3_h"]
+
+
+class Assessment(NamedTuple):
+    """One row a point."""
+
+    rows: NDArray[np.float64]
+    lag_terms: NDArray[np.float64]
+    notes: NDArray[np.intp]
+
+    def state(self, reactor: str, time: int) -> dict[str, Any]:
+        """The state object of the first point."""
+        row, notes = self.rows.astype(np.float32)[0].tolist(), Notes(*self.notes[0].tolist())
+        return state_object(reactor, time, row, notes)
 
 
 class Predictor:
@@ -31,6 +52,11 @@ class Predictor:
         self.judges = {name: config.judge(name) for name in config.reactors}
         self._constants = np.array([self._constants_of(name) for name in config.reactors])
         self._first_heights = np.array([judge.first_height for judge in self.judges.values()])
+        firsts = [[judge.first(gauge) for judge in self.judges.values()] for gauge in _GAUGES]
+        limits = np.array([[limit for limit, _ in first] for first in firsts])
+        self._most_liquid, self._most_gas = limits[_UPFLOW], limits[_GAS]
+        self._alarms = np.array([[LIMITS.index(name) for _, name in first] for first in firsts])
+        """The first alarm on each of these gauges, for each reactor."""
 
     def _constants_of(self, name: str) -> tuple[float, ...]:
         """Area, separator height, tested upflow, and the first limits that a changing flow meets."""
@@ -60,8 +86,24 @@ class Predictor:
         `amount` is the sludge of each row, by default as at the newest record, and `scale` multiplies it.
         The days until a withdrawal are for each row's own flows as the peak.
         """
+        found = self.assess(index, u_l, u_g, temperature, age, scale, amount)
+        self.limit_by_gas(found, index, u_g)
+        return found.rows, found.lag_terms
+
+    def assess(
+        self,
+        index: NDArray[np.intp],
+        u_l: Numbers,
+        u_g: Numbers,
+        temperature: Numbers,
+        age: Numbers = 0.0,
+        scale: Numbers = 1.0,
+        amount: Amount | None = None,
+    ) -> Assessment:
+        """As `evaluate`, with the notes, and with a safe flow that has yet to go through `limit_by_gas`."""
         amount = amount or self.amounts.newest(index)
         area, top, tested, height_limit, velocity_limit, floor = self._constants[index].T
+        most_liquid = self._most_liquid[index]
         result = self._fleet.evaluate(
             index,
             u_l,
@@ -73,7 +115,12 @@ class Predictor:
             height_limit=height_limit * np.minimum(scale, 1) * amount.scale / amount.alarm_scale,
             velocity_limit=velocity_limit,
             velocity_floor=floor,
+            tested_up_to=tested,
+            upflow_limit=most_liquid,
         )
+        safe, by_washout = result.safe_u_l, velocity_limit * result.u_mt - u_g
+        washout_binds = (by_washout <= 0) | (safe > _AT * by_washout)
+        binding = self._alarms[np.where(safe > _AT * most_liquid, _UPFLOW, washout_binds), index]
         columns = {
             "quality": GOOD,
             "state": result.state,
@@ -89,7 +136,7 @@ class Predictor:
             "expansion_pct": result.expansion * 100,
             "headroom_m": top - result.height,
             "time_to_separator_s": np.where(result.height >= top, 0.0, math.nan),
-            "safe_flow_m3_h": result.safe_u_l * area * HOUR,
+            "safe_flow_m3_h": safe * area * HOUR,
             "gas_holdup": result.gas_holdup,
             "sludge_capacity_m3": result.sludge_capacity,
             "contact_time_s": result.contact_time,
@@ -98,12 +145,17 @@ class Predictor:
             "sludge_mass_kg": amount.mass,
             "growth_m_d": amount.growth * sludge.DAY,
             "withdraw_in_d": self.days_to_withdraw(index, amount, 1 + result.expansion),
-            "extrapolated": result.extrapolated | (tested < u_l),
+            "extrapolated": result.extrapolated,
         }
         rows = np.full((len(index), len(FIELDS)), math.nan)
         for name, column in columns.items():
             rows[:, COLUMN[name]] = column
-        return rows, result.lag
+        return Assessment(rows, result.lag, np.array([binding, result.outside]).T)
+
+    def limit_by_gas(self, found: Assessment, index: NDArray[np.intp], u_g: Numbers) -> None:
+        """Leave no safe flow where the gas, as `gas_high` judges it, is past its own limit."""
+        over = np.greater_equal(u_g, self._most_gas[index])
+        found.rows[over, _SAFE], found.notes[over, 0] = math.nan, self._alarms[_GAS, index[over]]
 
     def days_to_withdraw(
         self, index: NDArray[np.intp], amount: Amount, ratio: Numbers
@@ -129,6 +181,7 @@ class Predictor:
         """The state object of one reactor at steady flows."""
         row = self.rows[reactor]
         temperature = temperature or self.config.reactors[reactor].liquid.temperature
-        amount = self.amounts.of(row, time)
-        rows, _ = self.evaluate(np.array([row]), u_l, u_g, temperature, self.age(row, time), amount=amount)
-        return state_object(reactor, time, rows.astype(np.float32)[0].tolist())
+        index, amount = np.array([row]), self.amounts.of(row, time)
+        found = self.assess(index, u_l, u_g, temperature, self.age(row, time), amount=amount)
+        self.limit_by_gas(found, index, u_g)
+        return found.state(reactor, time)

@@ -68,9 +68,13 @@ class ProcessAlarms:
             excess = gauge.excess(view, limit)
             if excess < 0 and not alarm.active and alarm.trigger.since is None:
                 continue
-            if gauge.flow and view.flows and not self._counts(alarm, gauge, excess, trust == GUESSED):
+            if (
+                view.flows
+                and gauge.flow in ("raises", "lowers")
+                and not self._counts(alarm, gauge, excess, trust == GUESSED)
+            ):
                 excess = math.nan
-            alarm.doubt = gauge.doubt(view, limit * (1 - alarm.trigger.deadband))
+            alarm.doubt = gauge.doubt(view, limit * (1 + gauge.side * alarm.trigger.deadband))
             if gauge.causes:
                 board.blame(alarm, gauge.causes(view))
             board.observe(alarm, excess, self._describe, sure=alarm.doubt is None)
@@ -99,7 +103,7 @@ class ProcessAlarms:
 
     def _caveat(self, record: Record) -> str:
         view = self.view
-        if not (record.gauge and record.gauge.flow):
+        if not (record.gauge and record.gauge.flow and record.gauge.doubt(view, math.inf)):
             return ""
         if view.flows == Flows.UNKNOWN and math.isnan(view.level):
             return OUTDATED

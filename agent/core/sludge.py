@@ -48,7 +48,8 @@ class Amounts:
         return Amount(*np.array([np.ravel(self.of(row, 0)) for row in distinct.tolist()])[places].T)
 
 
-def _judged(amount: Amount) -> Array:
+def judged(amount: Amount) -> Array:
+    """The settled height that the alarms take."""
     return amount.settled * amount.alarm_scale / amount.scale
 
 
@@ -57,7 +58,7 @@ def time_to_withdraw(amount: Amount, most: Numbers) -> Array:
 
     It is NaN unless the records tell the growth, and if the bed is not growing towards that height.
     """
-    short = most - _judged(amount)
+    short = most - judged(amount)
     growing = amount.growth * FURTHEST > np.maximum(short, 0)
     there = np.where((short <= 0) & ~np.isnan(amount.growth), 0.0, math.nan)
     return np.where(growing, np.maximum(short, 0) / np.where(growing, amount.growth, 1.0), there)
@@ -66,4 +67,4 @@ def time_to_withdraw(amount: Amount, most: Numbers) -> Array:
 def height_to_withdraw(amount: Amount, most: Numbers) -> Array:
     """The settled height to take out when the bed has reached `most`, or now if it is past that."""
     room = np.clip(np.nan_to_num(amount.growth) * ROOM_FOR, *(np.multiply(share, most) for share in ROOM))
-    return floats(np.maximum(_judged(amount) - most, 0) + room)
+    return floats(np.maximum(judged(amount) - most, 0) + room)

@@ -15,7 +15,10 @@ from agent.fields import COLUMN as COLUMN
 from agent.fields import FIELDS as FIELDS
 from agent.fields import FIRST_FIELDS, by_name, full_row
 from agent.fields import NUMBERS as NUMBERS
+from agent.judge.catalogue import ALARMS
+from agent.judge.gauges import GAS_UPFLOW, WASHOUT_SHARE
 from drivers.reading import Reading
+from models.ranges import in_words
 
 QUALITIES = ("good", "degraded", "bad")
 GOOD, DEGRADED, BAD = range(3)
@@ -76,6 +79,18 @@ class Layout:
         return found
 
 
+class Notes(NamedTuple):
+    """What a state's JSON says in words."""
+
+    limit: int
+    """The place in LIMITS of the alarm that sets the safe flow."""
+    outside: int
+    """Why the state is extrapolated, as the bits of `models.ranges.Outside`."""
+
+
+LIMITS = (None, *ALARMS)
+
+
 @dataclass(slots=True)
 class Tick:
     """The result of one step. Numbers are float32, as stored, so every output shows the same ones."""
@@ -92,13 +107,16 @@ class Tick:
     events: list[Event] = field(default_factory=list)
     health: tuple[float, ...] = ()
     """The daemon's own figures, named by HEALTH. Empty in a replay."""
+    notes: NDArray[np.intp] | None = None
+    """A row for each reactor, with the fields of `Notes`. Not stored."""
 
     def __post_init__(self) -> None:
         if self.states.shape[-1] == len(FIRST_FIELDS):
             self.states = by_name(self.states, FIRST_FIELDS)
 
     def state(self, row: int) -> dict[str, Any]:
-        return state_object(self.layout.reactors[row], self.time, self.states[row].tolist())
+        notes = None if self.notes is None else Notes(*self.notes[row].tolist())
+        return state_object(self.layout.reactors[row], self.time, self.states[row].tolist(), notes)
 
     def all_states(self) -> list[dict[str, Any]]:
         return [self.state(row) for row in range(len(self.states))]
@@ -115,7 +133,7 @@ def rounded(value: float) -> float | None:
     return float(f"{value:.7g}") if math.isfinite(value) else None
 
 
-def state_object(reactor: str, time: int, row: list[float]) -> dict[str, Any]:
+def state_object(reactor: str, time: int, row: list[float], notes: Notes | None = None) -> dict[str, Any]:
     """A row of FIELDS as the state object of JSON, CSV and MQTT."""
     quality, state, *numbers, extrapolated = full_row(row)
     result: dict[str, Any] = {
@@ -126,13 +144,20 @@ def state_object(reactor: str, time: int, row: list[float]) -> dict[str, Any]:
         **dict(zip(NUMBERS, map(rounded, numbers), strict=True)),
         "extrapolated": None if math.isnan(extrapolated) else bool(extrapolated),
         "safe_flow_note": None,
+        "safe_flow_limit": LIMITS[notes.limit] if notes and not math.isnan(state) else None,
+        "extrapolated_note": in_words(notes.outside) if notes and extrapolated == 1 else None,
     }
     if math.isnan(state):
         result["safe_flow_note"] = "the liquid flow is unknown"
     elif result["safe_flow_m3_h"] is None:
-        gas = result["u_g_m_h"] != 0
-        cause = (
-            "the gas alone is too much, or there is too much sludge" if gas else "there is too much sludge"
-        )
-        result["safe_flow_note"] = f"no liquid flow stays within the alarm limits: {cause}"
+        result["safe_flow_note"] = f"no liquid flow stays within the alarm limits: {_no_safe_flow(result)}"
     return result
+
+
+def _no_safe_flow(state: dict[str, Any]) -> str:
+    gauge = state["safe_flow_limit"] and ALARMS[state["safe_flow_limit"]].gauge
+    if gauge is GAS_UPFLOW:
+        return "the gas is past the separator's limit"
+    if gauge is WASHOUT_SHARE:
+        return "the gas alone is too much"
+    return f"{'the gas alone is too much, or ' * (state['u_g_m_h'] != 0)}there is too much sludge"

@@ -20,8 +20,7 @@ from agent.core import level, memory
 from agent.core.dependence import checker_for
 from agent.core.inspection import Inspection
 from agent.core.monitor import Inputs, Monitor
-from agent.core.predictor import Knowledge, Predictor
-from agent.core.process_alarms import ProcessAlarms
+from agent.core.predictor import Assessment, Knowledge, Predictor
 from agent.core.signal_alarms import AgentFaults, SignalFaults, SignalLimits, Trouble
 from agent.core.signals import Checker, Spec, spec_of
 from agent.core.state import BAD, COLUMN, DEGRADED, FIELDS, Frame, Layout, SignalInfo, Tick
@@ -146,14 +145,11 @@ class Core:
 
     def _define_alarms(self) -> None:
         board, config, signals = self.board, self.config, self.layout.signals
-        predictor = self.predictor
-        processes = [ProcessAlarms(board, config, *judged) for judged in predictor.judges.items()]
-        parts = self.monitors.values(), processes, predictor.knowledge, predictor.amounts.earliest.tolist()
-        self._watches = [Watch(board, *part) for part in zip(*parts, strict=True)]
+        self._watches = [Watch(board, self.predictor, *named) for named in self.monitors.items()]
         self._signal_faults = SignalFaults(board, config, signals)
         self._signal_limits = SignalLimits(board, config, signals)
         self._agent_faults = AgentFaults(board, config)
-        defined = {alarm for process in processes for alarm in process.alarms.values()}
+        defined = {alarm for watch in self._watches for alarm in watch.alarms.alarms.values()}
         defined.update(self._signal_faults.alarms, self._signal_limits.alarms, self._agent_faults.alarms)
         board.retire(alarm for alarm in board.alarms.values() if alarm not in defined)
         board.maintenance &= config.reactors.keys()
@@ -246,7 +242,8 @@ class Core:
             inputs += [monitor.inputs() for monitor in monitors]
         index = np.tile(np.arange(len(monitors)), len(frames))
         amount = self.predictor.amounts.at([frame.time for frame in frames])
-        rows, lag_terms, u_g = self._model(frames, index, amount, inputs)
+        found, u_g = self._model(frames, index, amount, inputs)
+        rows, lag_terms, notes = found
 
         columns = (column.tolist() for column in (rows, lag_terms, u_g, amount.scale, amount.alarm_scale))
         points = map(Point._make, zip(*columns, inputs, strict=True))
@@ -261,7 +258,9 @@ class Core:
             self.board.settle()
             events.append(self.board.take_events())
 
-        rows[:, _WATCHED] = watched  # with the ratio at the usual peak in the place of the days
+        seen = np.array(watched)
+        self.predictor.limit_by_gas(found, index, seen[:, -1])
+        rows[:, _WATCHED] = seen[:, :-1]  # with the ratio at the usual peak in the place of the days
         rows[:, _WITHDRAW] = self.predictor.days_to_withdraw(index, amount, rows[:, _WITHDRAW])
         rows[np.ix_(rows[:, COLUMN["quality"]] == BAD, _NEEDS_FLOW)] = math.nan
         with np.errstate(over="ignore"):
@@ -277,24 +276,26 @@ class Core:
                 qualities[f],
                 {i: trouble.reason for i, trouble in troubles[f].items()},
                 events[f],
+                notes=notes[f * len(monitors) : (f + 1) * len(monitors)],
             )
             for f, frame in enumerate(frames)
         ]
 
     def _model(
         self, frames: Sequence[Frame], index: NDArray[np.intp], amount: Amount, inputs: list[Inputs]
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
-        """Rows of state, lag terms and u_g for each frame and reactor, from one call to the models.
+    ) -> tuple[Assessment, NDArray[np.float64]]:
+        """The state and u_g for each frame and reactor, from one call to the models.
 
         Where the liquid flow is not known in full, they are for the least that it can be.
         """
-        _, actual, normal, temperature, pressure, _, quality, gas_known, _, u_l, *_ = np.array(inputs).T
+        table = np.array([given[:10] for given in inputs]).T
+        _, actual, normal, temperature, pressure, _, quality, gas_known, _, u_l = table
         u_g = actual + normal * actual_per_reference(temperature, pressure)
         predictor, count = self.predictor, len(self.monitors)
         ages = [predictor.age(row, frame.time) for frame in frames for row in range(count)]
-        rows, lag_terms = predictor.evaluate(index, u_l, u_g, temperature, ages, amount=amount)
+        found = predictor.assess(index, u_l, u_g, temperature, ages, amount=amount)
         last = np.array([u_l, u_g, temperature])[:, -count:]
         self._last_flows = dict(zip(self.monitors, last.T.tolist(), strict=True))
-        rows[:, COLUMN["quality"]] = quality
-        rows[gas_known == 0, COLUMN["u_g_m_h"]] = math.nan
-        return rows, lag_terms, u_g
+        found.rows[:, COLUMN["quality"]] = quality
+        found.rows[gas_known == 0, COLUMN["u_g_m_h"]] = math.nan
+        return found, u_g

@@ -5,16 +5,21 @@ from functools import partial
 from typing import NamedTuple
 
 from agent.alarms.board import Board
+from agent.config.types import TYPES
 from agent.core import effluent
-from agent.core.knowledge import Knowledge
+from agent.core.gas_yield import GasYield
 from agent.core.monitor import SURE, Inputs, Monitor
+from agent.core.predictor import Predictor
 from agent.core.process_alarms import ProcessAlarms
-from agent.core.sludge import DAY
+from agent.core.sludge import DAY, height_to_withdraw, judged
 from agent.fields import COLUMN
 from agent.judge import phrases
+from agent.judge.view import Usual, Yield
 from agent.units import HOUR
 
 _HEIGHT, _SETTLED = COLUMN["bed_height_m"], COLUMN["settled_height_m"]
+_NEARLY = 0.98
+"""A bed this near its limit keeps its alarm standing."""
 
 
 class Point(NamedTuple):
@@ -29,32 +34,88 @@ class Point(NamedTuple):
 
 
 class Watch:
-    def __init__(
-        self, board: Board, monitor: Monitor, alarms: ProcessAlarms, known: Knowledge, earliest: float
-    ) -> None:
-        """`earliest` is the time that the records are read at, should the clock be behind it."""
-        self._board, self._monitor, self._alarms, self._known = board, monitor, alarms, known
-        self._earliest = earliest
+    def __init__(self, board: Board, predictor: Predictor, name: str, monitor: Monitor) -> None:
+        config, row = predictor.config, predictor.rows[name]
+        self._board, self._monitor, self._tank = board, monitor, config.reactors[name]
+        known = self._known = predictor.knowledge[row]
+        self.alarms = ProcessAlarms(board, config, name, predictor.judges[name])
+        self._earliest = float(predictor.amounts.earliest[row])
+        """The time that the records are read at, should the clock be behind it."""
+        self._amount, self._predict = partial(predictor.amounts.of, row), partial(predictor.predict, name)
         self._told_of_loss = bool(known.losses or known.effluent or monitor.level or monitor.probe)
-        alarms.view.records_known, alarms.view.mismatch = not known.doubtful, known.mismatch
+        roles, view = {signal.role for signal in self._tank.signals.values()}, self.alarms.view
+        self._gas_drop = self.alarms.alarms.get("gas_drop") if "biogas" in roles else None
+        view.records_known, view.mismatch = not known.doubtful, known.mismatch
+        view.liquid_name = "feed plus recycle" if "recycle" in roles else "the feed"
+        view.to_withdraw, view.find_usual = self._to_withdraw, self._usual
 
-    def step(self, point: Point) -> tuple[float, float, float, float]:
-        """Gives the present height, the time to the separator, the usual peak's ratio, and kg lost a day."""
+    def step(self, point: Point) -> tuple[float, ...]:
+        """Gives the present height, the time to the separator, the ratio at the usual peak, the kg lost a
+        day, and the mean u_g.
+        """
         board, monitor, row, given = self._board, self._monitor, point.row, point.given
+        gas_mean = monitor.gas_mean.take(point.u_g, board.now)
         if given.trust == SURE and not given.bound:
+            monitor.habit.take(board.time, given.u_l, gas_mean, given.temperature)
             ratio = row[_HEIGHT] / row[_SETTLED]
             monitor.peak.take(board.time, board.now, ratio, given.u_l, point.u_g, given.temperature)
         if monitor.level:
             monitor.level.scale = point.scale
-        loss = self._losses(given) if self._told_of_loss else math.nan
-        self._alarms.view.liquid_mean = monitor.liquid_mean.take(given.u_l, board.now) * HOUR
+        mean = monitor.outflow_mean.take(given.outflow, board.now)
+        outflow = given.outflow if math.isnan(mean) else mean
+        loss = self._losses(given, outflow) if self._told_of_loss else math.nan
+        view = self.alarms.view
+        view.liquid_mean = monitor.liquid_mean.take(given.u_l, board.now) * HOUR
+        view.lacking, view.feed, view.temperature = given.lacking, given.outflow * HOUR, given.temperature
+        view.gas_mean, view.feed_mean = gas_mean * HOUR, outflow * HOUR
+        view.earlier_feed = monitor.earlier_feed.take(view.feed, board.now)
+        if self._gas_drop:
+            view.gas_yield = self._gas_yield(point, low=self._gas_drop.active)
         surface, left = self._judge(point, given.level)
-        if board.standing and (heights := self._alarms.clearing_heights()):
+        if board.standing and (heights := self.alarms.clearing_heights()):
             board.follow_up(monitor.bed.stays_above(heights), partial(self._look_again, point))
-        return surface, left, monitor.peak.usual.ratio if monitor.peak.usual else math.nan, loss * DAY
+        ratio = monitor.peak.usual.ratio if monitor.peak.usual else math.nan
+        return surface, left, ratio, loss * DAY, point.u_g if math.isnan(gas_mean) else gas_mean
+
+    def _gas_yield(self, point: Point, *, low: bool) -> Yield:
+        board, given, monitor = self._board, point.given, self._monitor
+        gas = math.nan if "biogas" in given.lacking else point.u_g * monitor.gas_area
+        feed = given.outflow if given.lacking.isdisjoint(("feed", "bypass")) else math.nan
+        learnt = monitor.gas_yield = monitor.gas_yield or GasYield()
+        return learnt.take(board.time, board.now, feed, gas, low=low, stated=self._tank.gas.usual_yield)
+
+    def _usual(self) -> Usual:
+        """By the days that have been seen; else by the measurements of the bed; else by the type.
+
+        The first minutes may have been a surge themselves, so they can only lower the usual liquid flow.
+        """
+        habit, fit = self._monitor.habit, self._known.bed.calibration
+        if seen := habit.usual:
+            return seen
+        told = habit.first._replace(u_l=TYPES[self._tank.type].usual_upflow or math.nan)
+        if fit:
+            told = Usual(fit.u_l_range[1] * HOUR, fit.u_g_range[1] * HOUR, fit.temperature_range[0])
+        return told._replace(u_l=min(told.u_l, habit.first.u_l))
+
+    def _usual_ratio(self) -> float:
+        """Of the bed's height to its settled height, at the usual peak."""
+        peak = self._monitor.peak
+        if peak.usual and len(peak.days) > 1:
+            return peak.usual.ratio
+        u_l, u_g, temperature = (value if value > 0 else 0.0 for value in self._usual())
+        state = self._predict(self._board.time, u_l / HOUR, u_g / HOUR, temperature)
+        return float(1 + state["expansion_pct"] / 100)
+
+    def _to_withdraw(self, upset: bool) -> float:
+        view, amount = self.alarms.view, self._amount(self._board.time)
+        present = 1.0 if upset else view["bed_height_m"] / view["settled_height_m"]
+        most = view.bed_high / max(self._usual_ratio(), present)
+        if judged(amount).item() < _NEARLY * most:
+            return math.nan
+        return height_to_withdraw(amount, most).item() * view.area
 
     def _judge(self, point: Point, sampled: float) -> tuple[float, float]:
-        monitor, view, row, given = self._monitor, self._alarms.view, point.row, point.given
+        monitor, view, row, given = self._monitor, self.alarms.view, point.row, point.given
         lagged = monitor.follow(row, point.lag_terms, sampled, self._board.now, known=not given.bound)
         undiscounted = point.alarm_scale / point.scale
         height = undiscounted * (lagged[0] if lagged[0] > row[_HEIGHT] else row[_HEIGHT])
@@ -64,19 +125,18 @@ class Watch:
             height = max(height, given.level)
             view.level_known = given.level_known
             view.level, view.mismatch = given.level, self._known.mismatch or monitor.level.mismatch
-        self._alarms.check(row, given.least_u_l + point.u_g, height, given.trust, given.bound)
+        self.alarms.check(row, given.least_u_l + point.u_g, height, given.trust, given.bound)
         return lagged
 
     def _look_again(self, point: Point) -> float:
         self._judge(point, math.nan)
-        return self._monitor.bed.stays_above(self._alarms.clearing_heights())
+        return self._monitor.bed.stays_above(self.alarms.clearing_heights())
 
-    def _losses(self, given: Inputs) -> float:
+    def _losses(self, given: Inputs, outflow: float) -> float:
         """Put each sign of a loss into the view. Gives the solids that leave beyond the usual, in kg/s."""
-        monitor, known, view = self._monitor, self._known, self._alarms.view
+        monitor, known, view = self._monitor, self._known, self.alarms.view
         time, signs = int(max(self._board.time, self._earliest)), {}
-        mean = monitor.outflow_mean.take(given.outflow, self._board.now)
-        view.loss_doubt, outflow, rates = None, given.outflow if math.isnan(mean) else mean, []
+        view.loss_doubt, rates = None, []
         for loss in known.losses:
             if loss.since <= time < loss.until:
                 signs[f"records {loss.since}"] = loss.why

@@ -1,6 +1,6 @@
 """Every alarm, one record each. A new alarm on a reactor needs a record here, and nothing elsewhere."""
 
-from agent.judge import gauges, phrases
+from agent.judge import advice, gauges, phrases
 from agent.judge.record import Gauge, Height, Record, flag
 
 _RECORDS = (
@@ -13,7 +13,7 @@ _RECORDS = (
         limit=Height(0.85),
         superseded_by=("bed_high_high",),
         situation=phrases.bed,
-        advice=phrases.cut_flow,
+        advice=advice.high_bed,
     ),
     Record(
         name="bed_high_high",
@@ -23,7 +23,7 @@ _RECORDS = (
         gauge=gauges.BED_HEIGHT,
         limit=Height(0.95),
         situation=phrases.bed,
-        advice=phrases.cut_flow,
+        advice=advice.high_bed,
     ),
     Record(
         name="washout_near",
@@ -35,7 +35,7 @@ _RECORDS = (
         deadband=0.05,
         superseded_by=("washout",),
         situation=phrases.washout,
-        advice=phrases.cut_flow,
+        advice=advice.high_upflow,
     ),
     Record(
         name="washout",
@@ -46,7 +46,7 @@ _RECORDS = (
         limit=1.0,
         deadband=0.05,
         situation=phrases.washout,
-        advice=phrases.cut_flow,
+        advice=advice.high_upflow,
     ),
     Record(
         name="bed_unfluidized",
@@ -103,6 +103,40 @@ _RECORDS = (
             "That is too little sludge: withdraw none, check it with a tap profile, "
             "and lower the load or add seed sludge."
         ),
+    ),
+    Record(
+        name="upflow_high",
+        label="Upflow high",
+        priority="medium",
+        bit=13,
+        gauge=gauges.LIQUID_UPFLOW,
+        limit=1.0,
+        deadband=0.05,
+        situation=phrases.liquid_upflow,
+        advice=advice.high_upflow,
+    ),
+    Record(
+        name="gas_high",
+        label="Gas high",
+        priority="medium",
+        bit=14,
+        gauge=gauges.GAS_UPFLOW,
+        limit=1.0,
+        deadband=0.05,
+        situation=phrases.gas_upflow,
+        advice=advice.high_gas,
+    ),
+    Record(
+        name="gas_drop",
+        label="Gas drop",
+        priority="medium",
+        bit=16,
+        enabled="type",
+        gauge=gauges.GAS_YIELD,
+        limit=0.6,
+        deadband=0.15,
+        situation=phrases.gas_yield,
+        advice=advice.little_gas,
     ),
     Record(name="signal_fault", label="Signal fault", priority="medium", bit=7),
     Record(name="agent_fault", label="Agent fault", priority="medium", bit=8, scope="plant"),

@@ -1,13 +1,19 @@
 """What the alarms measure, and when that is known in full."""
 
-import numpy as np
+import math
+from collections.abc import Callable
 
 from agent.fields import COLUMN
 from agent.judge.record import Gauge, flag
 from agent.judge.view import Flows, View
+from agent.units import HOUR
 
 _U_MT, _U_MF, _BAND_HIGH = COLUMN["u_mt_m_h"], COLUMN["u_mf_m_h"], COLUMN["bed_height_high_m"]
-_SETTLED = COLUMN["settled_height_m"]
+_SETTLED, _U_L = COLUMN["settled_height_m"], COLUMN["u_l_m_h"]
+_UNCHECKED = "it cannot be checked now"
+
+DIP_MARGIN = 0.8
+"""At a time of the week with a usual dip, gas is low only below this share of the dip."""
 
 
 def records_doubt(view: View, limit: float) -> str | None:
@@ -15,7 +21,20 @@ def records_doubt(view: View, limit: float) -> str | None:
 
 
 def flows_doubt(view: View, limit: float) -> str | None:
-    return records_doubt(view, limit) or (None if view.flows == Flows.KNOWN else "it cannot be checked now")
+    return records_doubt(view, limit) or (None if view.flows == Flows.KNOWN else _UNCHECKED)
+
+
+def _lacking(*roles: str) -> Callable[[View, float], str | None]:
+    return lambda view, limit: None if view.lacking.isdisjoint(roles) else _UNCHECKED
+
+
+def _yield_excess(view: View, limit: float) -> float:
+    return 1 - view.gas_yield.share / max(min(limit, DIP_MARGIN * view.gas_yield.dip), 1e-9)
+
+
+def _yield_doubt(view: View, limit: float) -> str | None:
+    unknown = math.isnan(view.gas_yield.share)
+    return "it can clear only after a day with the feed running and both meters working" if unknown else None
 
 
 def _height_doubt(view: View, limit: float) -> str | None:
@@ -28,7 +47,7 @@ def _height_doubt(view: View, limit: float) -> str | None:
 def _band_excess(view: View, limit: float) -> float:
     """It does not begin while the estimate itself is past a bed alarm's limit."""
     if not view.uncertain and view.height >= view.bed_high:
-        return np.nan
+        return math.nan
     return float(view.row[_BAND_HIGH]) / view.separator - 1
 
 
@@ -37,6 +56,7 @@ BED_HEIGHT = Gauge(
     _height_doubt,
     lambda limit: f"bed at {limit:.3g} m",
     "raises",
+    "separator_height",
 )
 WASHOUT_SHARE = Gauge(
     lambda view, limit: view.upflow / (limit * view.row[_U_MT]) - 1,
@@ -49,13 +69,29 @@ FLUIDIZATION_SHARE = Gauge(
     flows_doubt,
     lambda limit: f"below {limit:.0%} of u_mf",
     "lowers",
+    side=1,
 )
 TOP_OF_BAND = Gauge(_band_excess, flows_doubt, flow="raises")
 SETTLED_HEIGHT = Gauge(
-    lambda view, limit: 1 - view.row[_SETTLED] / limit, records_doubt, share_of="settled_bed_height"
+    lambda view, limit: 1 - view.row[_SETTLED] / limit, records_doubt, share_of="settled_bed_height", side=1
 )
 LOSS = Gauge(
     lambda view, limit: flag(view.losses),
     lambda view, limit: records_doubt(view, limit) or view.loss_doubt,
     causes=lambda view: view.losses,
 )
+LIQUID_UPFLOW = Gauge(
+    lambda view, limit: view.row[_U_L] / (limit * HOUR) - 1,
+    _lacking("feed", "recycle", "bypass"),
+    lambda limit: f"u_l at {limit * HOUR:.3g} m/h",
+    "raises",
+    "upflow_limit",
+)
+GAS_UPFLOW = Gauge(
+    lambda view, limit: view.gas_mean / (limit * HOUR) - 1,
+    _lacking("biogas"),
+    lambda limit: f"u_g at {limit * HOUR:.3g} m/h",
+    "gas",
+    "gas_upflow_limit",
+)
+GAS_YIELD = Gauge(_yield_excess, _yield_doubt, side=1)

@@ -1,7 +1,7 @@
 """The clauses that several alarms' messages share."""
 
 from agent.judge.view import Flows, View
-from agent.units import format_duration, format_number, round_down
+from agent.units import format_number, round_down
 
 _APART = 0.005
 """Heights nearer than this, in metres, read the same."""
@@ -45,22 +45,22 @@ def washout(view: View) -> str:
     return upflow(view, "u_mt_m_h", "washout")
 
 
-def cut_flow(view: View) -> str:
-    if view.flows == Flows.UNKNOWN:
-        return "The liquid flow is unknown: check it, and cut it."
-    left, safe = view["time_to_separator_s"], view["safe_flow_m3_h"]
-    when = ""
-    if left == 0:
-        when = "It is at the separator now. "
-    elif left > 0 and not view.bounded:
-        when = f"It may reach the separator in {format_duration(left)}. "
-    if not safe > 0:
-        return (
-            when + "No liquid flow is safe at this gas flow: stop the feed and recycle, or withdraw sludge."
-        )
-    if safe > view["u_l_m_h"] * view.area:
-        return when + f"Keep feed plus recycle below {round_down(safe):g} m3/h, and check the bed."
-    return when + f"Cut feed plus recycle to below {round_down(safe):g} m3/h."
+def liquid_upflow(view: View) -> str:
+    least, flow = "at least " * view.bounded, format_number(view["u_l_m_h"] * view.area)
+    return (
+        f"the liquid rises at {least}{view['u_l_m_h']:.3g} m/h ({flow} m3/h), against a limit of "
+        f"{view.max_upflow:.3g} m/h for the separator"
+    )
+
+
+def gas_upflow(view: View) -> str:
+    limit = f"{view.max_gas_upflow:.3g} m/h"
+    return f"gas rises at {view.gas_mean:.3g} m/h, against a limit of {limit} for the separator"
+
+
+def gas_yield(view: View) -> str:
+    _, present, usual, _ = view.gas_yield
+    return f"each m3 of feed gives {present:.3g} m3 of gas, {present / usual:.0%} of the usual {usual:.3g}"
 
 
 def sensor_fall(share: float) -> str:

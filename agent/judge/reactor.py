@@ -8,9 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.judge.catalogue import ALARMS
-from agent.judge.gauges import BED_HEIGHT, FLUIDIZATION_SHARE, SETTLED_HEIGHT, WASHOUT_SHARE
+from agent.judge.gauges import (
+    BED_HEIGHT,
+    FLUIDIZATION_SHARE,
+    GAS_UPFLOW,
+    LIQUID_UPFLOW,
+    SETTLED_HEIGHT,
+    WASHOUT_SHARE,
+)
 from agent.judge.record import Gauge, Height, Record, Settings
 from agent.judge.view import View
+from agent.units import HOUR
 
 
 class Tank(Protocol):
@@ -29,7 +37,7 @@ class Check(NamedTuple):
     gauge: Gauge
     settings: Settings
     limit: float
-    """In metres for a height; NaN for an alarm that has none."""
+    """In SI, or the share that its gauge takes; NaN for an alarm that has none."""
 
     @property
     def condition(self) -> str | None:
@@ -43,10 +51,10 @@ class Judge:
         """In the order of the catalogue."""
         for name, record in ALARMS.items():
             if record.gauge and (settings := settings_of(name)).enabled:
-                limit = math.nan if settings.limit is None else settings.limit
-                if isinstance(limit, Height):
-                    limit = limit.metres(getattr(tank, record.gauge.share_of))
-                self.checks[name] = Check(record, record.gauge, settings, limit)
+                limit, whole = settings.limit, getattr(tank, record.gauge.share_of or "", 1.0)
+                if whole is not None:
+                    limit = limit.metres(whole) if isinstance(limit, Height) else whole * (limit or math.nan)
+                    self.checks[name] = Check(record, record.gauge, settings, limit)
 
     def limits(self, gauge: Gauge) -> dict[str, float]:
         return {name: check.limit for name, check in self.checks.items() if check.gauge is gauge}
@@ -66,6 +74,10 @@ class Judge:
         """The share of u_mt that a safe upflow stays below, and the share of u_mf that it stays above."""
         most = min(self.limits(WASHOUT_SHARE).values(), default=1.0)
         return most, max(self.limits(FLUIDIZATION_SHARE).values(), default=0.0)
+
+    def first(self, gauge: Gauge) -> tuple[float, str | None]:
+        """The lowest limit on a gauge, and its alarm."""
+        return min(((limit, name) for name, limit in self.limits(gauge).items()), default=(math.inf, None))
 
     def highest_first(self) -> list[Check]:
         """Each alarm comes after those that supersede it."""
@@ -90,12 +102,16 @@ class Judge:
             self._tank.cross_section,
             self._separator,
             row,
-            bed_high=min(self.bed_limits.values(), default=math.inf),
+            bed_high=self.first(BED_HEIGHT)[0],
+            max_upflow=self.first(LIQUID_UPFLOW)[0] * HOUR,
+            max_gas_upflow=self.first(GAS_UPFLOW)[0] * HOUR,
+            washout_share=self.upflow_shares[0],
         )
 
     def _at_steady_flows(self, row: Any, discount: float) -> View:
         view = self.view(row)
         view.upflow, view.height = view["u_l_m_h"] + view["u_g_m_h"], view["bed_height_m"] / discount
+        view.gas_mean = view["u_g_m_h"]
         return view
 
     def standing(self, row: list[float], discount: float = 1.0) -> list[Check]:

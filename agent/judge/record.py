@@ -43,13 +43,16 @@ class Gauge:
     excess: Callable[[View, float], Any]
     """How far the value is past the limit, as a share of the limit. NaN is unknown."""
     doubt: Callable[[View, float], str | None]
-    """What keeps the value from being known to lie below the limit, if anything does."""
+    """What keeps the value from being known to lie on its side of the limit, if anything does."""
     condition: Callable[[float], str] | None = None
     """The limit in words, for a gauge that steady flows decide: `check` lists it with its flow."""
-    flow: Literal["raises", "lowers"] | None = None
-    """What more flow does to the excess. If it raises it, the least that the flow can be may trip it."""
-    share_of: str = "separator_height"
-    """The reactor's key that a `Height` limit refers to."""
+    flow: Literal["raises", "lowers", "gas"] | None = None
+    """What more liquid does to the excess: if it raises it, the least that the flow can be may trip the
+    alarm. "gas" is for a gauge that only the gas moves."""
+    share_of: str | None = None
+    """The reactor's value that the limit is a share of. A reactor without that value has no such alarm."""
+    side: Literal[-1, 1] = -1
+    """Which side of the limit the value should stay on."""
     causes: Callable[[View], Collection[str]] | None = None
     """For a condition with several causes. When another joins, the alarm is told anew."""
 
@@ -65,7 +68,8 @@ class Record:
     """Its place in the Modbus registers, from 0 to 31 but not 15. A released bit never changes."""
     scope: Literal["reactor", "plant", "signal"] = "reactor"
     """The narrowest table of the config that sets it."""
-    enabled: bool = True
+    enabled: bool | str = True
+    """By default. A name turns it on for the reactors that have that key."""
     limit: Height | float | None = None
     deadband: float = 0.02
     superseded_by: tuple[str, ...] = ()
@@ -77,7 +81,8 @@ class Record:
 
     @property
     def defaults(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ("priority", "enabled", "limit", "deadband")}
+        given = {key: getattr(self, key) for key in ("priority", "limit", "deadband")}
+        return given | {"enabled": self.enabled is True}
 
 
 def flag(holds: object) -> float:

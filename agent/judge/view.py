@@ -1,9 +1,10 @@
 """What an alarm's record sees of a reactor."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 from agent.fields import COLUMN
 
@@ -18,6 +19,26 @@ class Flows(IntEnum):
     """A part of the liquid flow is missing or over range. The state is that of the least it can be."""
     UNKNOWN = 3
     """No liquid flow is known. The state is that of no flow."""
+
+
+class Usual(NamedTuple):
+    """The highest flows and the lowest temperature of an ordinary day. NaN is unknown."""
+
+    u_l: float = math.nan
+    u_g: float = math.nan
+    temperature: float = math.nan
+
+
+class Yield(NamedTuple):
+    """Gas for each m3 of feed. NaN is unknown."""
+
+    share: float = math.nan
+    """Of the gas that is expected."""
+    present: float = math.nan
+    usual: float = math.nan
+    """Both in m3 for each m3."""
+    dip: float = 1.0
+    """The share that it usually falls to at this time of the week."""
 
 
 @dataclass(slots=True)
@@ -53,6 +74,27 @@ class View:
     """Each sign that sludge is being lost, as a clause, by what has shown it."""
     loss_doubt: str | None = None
     """Why a loss cannot be ruled out."""
+    lacking: frozenset[str] = frozenset()
+    """The roles of the signals that are not good."""
+    gas_mean: Any = math.nan
+    """u_g, averaged over minutes."""
+    gas_yield: Yield = field(default_factory=Yield)
+
+    # What only the advice needs
+
+    max_upflow: float = math.inf
+    max_gas_upflow: float = math.inf
+    washout_share: float = 1.0
+    """Of u_mt, where the first washout alarm trips."""
+    liquid_name: str = "the feed"
+    feed: float = math.nan
+    feed_mean: float = math.nan
+    earlier_feed: float = math.nan
+    """In m3/h: now, and averaged over minutes and over hours."""
+    temperature: float = math.nan
+    find_usual: Callable[[], Usual] = Usual
+    to_withdraw: Callable[..., float] = lambda upset: math.nan
+    """The m3 of settled sludge that are too much at these flows, or in an `upset` at usual ones, or NaN."""
 
     def __getitem__(self, field: str) -> Any:
         return self.row[COLUMN[field]]
@@ -61,3 +103,17 @@ class View:
     def bounded(self) -> bool:
         """Whether the state is only the least that it can be."""
         return self.flows >= Flows.AT_LEAST
+
+    @property
+    def recycle(self) -> float:
+        """In m3/h."""
+        flow = float(self["u_l_m_h"] * self.area - self.feed)
+        return 0.0 if flow < 1e-6 * self.feed else flow
+
+    @property
+    def washout_upflow(self) -> float:
+        return float(self.washout_share * self["u_mt_m_h"])
+
+    @property
+    def usual(self) -> Usual:
+        return self.find_usual()

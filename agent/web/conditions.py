@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agent.core.predictor import Predictor
+from agent.core.predictor import Assessment, Predictor
 from agent.daemon.daemon import Daemon
 from agent.web import live
 from models.amount import Amount
@@ -33,11 +33,15 @@ class Conditions:
     def _amount(self) -> Amount | None:
         return Amount(*np.array(self.amount)[:, None]) if self.amount else None
 
+    def assess(self, u_l: Numbers, u_g: Numbers) -> Assessment:
+        predictor = self.predictor
+        index = np.full(np.size(u_l), predictor.rows[self.reactor])
+        found = predictor.assess(index, u_l, u_g, self.temperature, self.age, self.scale, self._amount())
+        predictor.limit_by_gas(found, index, u_g)
+        return found
+
     def evaluate(self, u_l: Numbers, u_g: Numbers) -> tuple[Array, Array]:
-        index = np.full(np.size(u_l), self.predictor.rows[self.reactor])
-        return self.predictor.evaluate(
-            index, u_l, u_g, self.temperature, self.age, self.scale, self._amount()
-        )
+        return self.assess(u_l, u_g)[:2]
 
 
 def present_conditions(daemon: Daemon, name: str) -> Conditions:

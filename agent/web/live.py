@@ -13,6 +13,7 @@ from agent.daemon.daemon import Daemon
 from agent.daemon.views import alarm_object
 from agent.judge.catalogue import ALARMS
 from agent.judge.gauges import BED_HEIGHT
+from agent.summary import limits_in_use
 from agent.units import format_duration
 
 STALLED = "agent_fault.stalled"
@@ -117,6 +118,7 @@ def reactor(daemon: Daemon, name: str, present: dict[str, Any] | None = None) ->
         "separator_height_m": tank.separator_height,
         "liquid_height_m": tank.liquid_level,
         "limits_m": daemon.core.predictor.judges[name].bed_limits,
+        **limits_in_use(daemon.core.predictor, name),
         "out_of_service": name in daemon.core.board.maintenance,
         **_due(daemon, name, present),
     }

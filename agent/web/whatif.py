@@ -11,7 +11,7 @@ import numpy as np
 from agent import units
 from agent.config.reactor import TEMPERATURE_RANGE
 from agent.core.signals import MAX_UPFLOW
-from agent.core.state import COLUMN, QUALITIES, rounded, state_object
+from agent.core.state import COLUMN, QUALITIES, Notes, rounded, state_object
 from agent.daemon.daemon import Daemon
 from agent.web import live
 from agent.web.conditions import present_conditions
@@ -58,7 +58,7 @@ def _gas(daemon: Daemon, name: str, given: Mapping[str, str], temperature: float
         return quantity(given, "u_g", "velocity")
     if "biogas" not in given:
         flow = _present(daemon, name, "biogas") + _present(daemon, name, "biogas", normal=True) * expansion
-        return flow / tank.cross_section
+        return flow / tank.gas_area
     try:
         upflow = tank.gas_upflow(given["biogas"], temperature)
     except units.UnitError as error:
@@ -81,7 +81,7 @@ async def what_if(daemon: Daemon, name: str, given: Mapping[str, str]) -> dict[s
             400, f"an upflow of {max(u_l, u_g) * units.HOUR:.4g} m/h is not plausible; check the unit"
         )
 
-    rows, lag_terms = await asyncio.to_thread(conditions.evaluate, u_l, u_g)
+    rows, lag_terms, notes = await asyncio.to_thread(conditions.assess, u_l, u_g)
     tank, row = config.reactors[name], rows.astype(np.float32)[0].tolist()
     height, surface, left = row[COLUMN["bed_height_m"]], present["bed_height_now_m"], math.nan
     if surface is not None:
@@ -91,7 +91,7 @@ async def what_if(daemon: Daemon, name: str, given: Mapping[str, str]) -> dict[s
     row[COLUMN["time_to_separator_s"]] = left
     row[COLUMN["quality"]] = min(QUALITIES.index(present["quality"]), QUALITIES.index("degraded"))
     standing = conditions.predictor.judges[name].standing(row, conditions.discount)
-    return state_object(name, live.now(), row) | {
+    return state_object(name, live.now(), row, Notes(*notes[0].tolist())) | {
         "liquid_flow_m3_h": rounded(u_l * tank.cross_section * units.HOUR),
         "alarms": [{"alarm": check.record.name, "priority": check.settings.priority} for check in standing],
     }

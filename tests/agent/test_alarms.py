@@ -59,7 +59,7 @@ def test_the_message_says_where_what_and_what_to_do():
     message = rig.alarm(BED).message
     assert message.startswith("R1: the bed is heading for 7.67 m")
     assert "85% of the separator's 9 m" in message
-    assert "Cut feed plus recycle to below 124 m3/h" in message
+    assert "Cut the feed to below 124 m3/h" in message
 
 
 def test_the_message_says_how_long_there_is():

@@ -20,11 +20,16 @@ def config_of(text):
     return Config.model_validate(tomllib.loads(text))
 
 
+def reactor(*lines):
+    """REACTOR with more keys."""
+    return REACTOR.replace("]\n", "]\n" + "".join(f"{line}\n" for line in lines), 1)
+
+
 class Rig:
     """Reactor R1 with the signals in `extra`. `run(seconds, feed=50)` gives it one reading a step."""
 
-    def __init__(self, extra=FEED, *, head=QUIET, step=1.0, knowledge=None):
-        self.config = config_of(head + REACTOR + extra)
+    def __init__(self, extra=FEED, *, head=QUIET, step=1.0, knowledge=None, reactor=REACTOR):
+        self.config = config_of(head + reactor + extra)
         self.core, self.step, self.now, self.events = Core(self.config, knowledge), step, 0.0, []
         self.kept, self.faults, self.knowledge = {}, {}, knowledge
 

@@ -1,0 +1,54 @@
+"""The flows and the temperature that a reactor is used to. Advice tells an upset from them."""
+
+import math
+from statistics import median_high, median_low
+
+from agent.judge.view import Usual
+from agent.units import HOUR
+
+DAYS = 14
+FIRST_MINUTES = 5
+_DAY = 86_400_000
+
+
+class Habit:
+    """The middle one of the last days' extremes, so that an upset of some days changes nothing."""
+
+    def __init__(self, days: dict[int, list[float]] | None = None) -> None:
+        self.days = days or {}
+        """Each day's highest u_l and u_g and lowest temperature in SI, oldest first. The last is running."""
+        self._day, self._today = -1, [0.0, 0.0, math.inf]
+        self.first = Usual()
+        """The extremes of the first minutes that were seen, which have to do until a day has ended."""
+        self._first_until = math.inf
+
+    def take(self, time: int, u_l: float, u_g: float, temperature: float) -> None:
+        if (day := time // _DAY) != self._day:
+            self._day, self._today = day, self.days.pop(day, [u_l, 0.0, temperature])
+            self.days = dict(list(self.days.items())[-DAYS:]) | {day: self._today}
+        today = self._today
+        if u_l > today[0]:
+            today[0] = u_l
+        if u_g > today[1]:
+            today[1] = u_g
+        if temperature < today[2]:
+            today[2] = temperature
+        if time < self._first_until:
+            self._first_until = min(self._first_until, time + FIRST_MINUTES * 60_000)
+            gas = self.first.u_g if math.isnan(u_g) else today[1] * HOUR
+            self.first = Usual(today[0] * HOUR, gas, today[2])
+
+    @property
+    def usual(self) -> Usual | None:
+        """Of the finished days. One on which nothing flowed does not count."""
+        if not (days := [day for day in list(self.days.values())[:-1] if day[0] > 0]):
+            return None
+        u_l, u_g, temperature = zip(*days, strict=True)
+        return Usual(median_low(u_l) * HOUR, median_low(u_g) * HOUR, median_high(temperature))
+
+    def kept(self) -> list[list[float]]:
+        return [[day, *extremes] for day, extremes in self.days.items()]
+
+    @classmethod
+    def from_kept(cls, kept: list[list[float]]) -> "Habit":
+        return cls({int(day): [float(u_l), float(u_g), float(kelvin)] for day, u_l, u_g, kelvin in kept})

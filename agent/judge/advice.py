@@ -1,0 +1,184 @@
+"""What to do about an alarm, by its cause. Each piece of advice ends with the action.
+
+- Too much gas: it is past its limit, or above its usual peak while the liquid is not. Cut the feed, and keep
+  the recycle, which dilutes the feed and returns alkalinity.
+- Too much sludge: the bed is too high at usual flows. Withdraw some. That does nothing for a high upflow.
+- Otherwise too much liquid, or one that is colder than usual. Cut the recycle first, then the feed.
+"""
+
+import math
+
+from agent.judge.view import Flows, View
+from agent.units import format_duration, format_number, round_down
+
+MORE_LIQUID, MORE_GAS, COLDER = 1.1, 1.2, 3.0
+"""A flow is unusual from these multiples of its usual peak, and a temperature from so many kelvin below."""
+LEAST_SURGE = 0.05
+"""In m/h. So little more gas lifts nothing, whatever the usual."""
+GAS_MARGIN = 0.9
+"""The feed is cut to bring the gas to this share of what is allowed."""
+UNEXPLAINED = 1.05
+"""A level sensor that reads this many times the computed height has another cause than the flows."""
+
+_UNKNOWN = "The liquid flow is unknown: check it, and cut it."
+
+
+def _flow(m3_h: float) -> str:
+    return f"{round_down(m3_h):g} m3/h"
+
+
+def _then(words: str, sentence: str) -> str:
+    return f"{words} {sentence[0].lower()}{sentence[1:]}"
+
+
+# The causes
+
+
+def _gas(view: View) -> float:
+    return float(view["u_g_m_h"] if math.isnan(view.gas_mean) else view.gas_mean)
+
+
+def _liquid(view: View) -> float:
+    """u_l, which between the pulses of a pump is their mean."""
+    return float(max(view["u_l_m_h"], view.liquid_mean))
+
+
+def _liquid_surge(view: View) -> bool:
+    return _liquid(view) > MORE_LIQUID * view.usual.u_l
+
+
+def _gas_surge(view: View) -> bool:
+    unusual = _gas(view) > MORE_GAS * view.usual.u_g + LEAST_SURGE
+    return _gas(view) >= view.max_gas_upflow or (unusual and not _liquid_surge(view))
+
+
+def _cold(view: View) -> str:
+    drop = view.usual.temperature - view.temperature
+    return f"The liquid is {drop:.0f} K colder than usual" if drop >= COLDER else ""
+
+
+# The actions
+
+
+def _less_gas(view: View, share: float) -> float:
+    """The feed that makes that share of the gas. Gas answers to the feed of hours ago."""
+    return share * max(view.feed_mean, view.earlier_feed)
+
+
+def _cut_feed(view: View, feed: float, most_recycle: float = math.inf) -> str:
+    """To `feed`, for the sake of less gas."""
+    recycle = ", and keep the recycle" * (view.recycle > 0)
+    if view.recycle > most_recycle:
+        cut = f"cut the recycle to below {_flow(most_recycle)}" if most_recycle > 0 else "stop the recycle"
+        recycle = f", and {cut}"
+    if math.isnan(view.feed):
+        return "The feed is unknown: check it, and cut it."
+    if not (feed > 0 or view.feed > 0):
+        return f"Leave the feed off until the gas has fallen{recycle}."
+    if view.feed <= feed:
+        return f"Keep the feed below {_flow(feed)} until the gas has fallen{recycle}."
+    return f"Cut the feed to below {_flow(feed)}{recycle}." if feed > 0 else f"Stop the feed{recycle}."
+
+
+def _cut_liquid(view: View, safe: float) -> str:
+    """Down to `safe` in all."""
+    if view.bounded or math.isnan(view.feed) or view["u_l_m_h"] * view.area < safe:
+        return f"Cut {view.liquid_name} to below {_flow(safe)}."
+    if view.recycle > 0 and view.feed < safe:
+        return f"Cut the recycle to below {_flow(safe - view.feed)}."
+    first = "Stop the recycle, and cut" if view.recycle > 0 else "Cut"
+    return f"{first} the feed to below {_flow(safe)}."
+
+
+def _calm_gas(view: View, safe: float) -> str:
+    """`safe` is the liquid flow that would do at the present gas, or NaN if none would."""
+    gas, most_liquid = _gas(view), view.area * min(view.max_upflow, view.washout_upflow)
+    shares = [GAS_MARGIN * view.max_gas_upflow / gas, GAS_MARGIN]
+    if safe > view.recycle:
+        return _cut_feed(view, min(safe - view.recycle, _less_gas(view, min(shares))))
+    if _liquid_surge(view) and view.usual.u_l > 0:  # the recycle is too high as well
+        most_liquid = min(most_liquid, view.usual.u_l * view.area, safe if safe > 0 else math.inf)
+    # Only less gas makes room. Feed and gas fall together, and the recycle stays if it can.
+    recycle = view.recycle if view.recycle < GAS_MARGIN * most_liquid else most_liquid / 2
+    room = view.washout_upflow - recycle / view.area
+    shares.append(GAS_MARGIN * room / (gas + _less_gas(view, 1.0) / view.area))
+    if view.usual.u_g < gas:
+        shares.append(view.usual.u_g / gas)
+    return _cut_feed(view, min(_less_gas(view, min(shares)), most_liquid - recycle), recycle)
+
+
+def _lower_flows(view: View, safe: float) -> str:
+    """`safe` is the liquid flow that would do at the present gas, or NaN if none would."""
+    if safe > _liquid(view) * view.area:
+        return f"Keep {view.liquid_name} below {_flow(safe)}, and check the bed."
+    if safe > 0 and (view.bounded or not (_gas_surge(view) and view.feed_mean > 0)):
+        cut, cold = _cut_liquid(view, safe), _cold(view)
+        return _then(f"{cold}, which lifts the sludge. Warm it, or", cut) if cold else cut
+    if not _gas(view):
+        return f"Cut {view.liquid_name}, and check the limits of the alarms: no flow meets them all."
+    if view.bounded:
+        return "The gas is too much at any flow. Check the flows, and cut the feed."
+    both = _liquid_surge(view) or view["u_l_m_h"] >= view.max_upflow
+    return f"The gas is {'high as well' if both else 'the cause'}. {_calm_gas(view, safe)}"
+
+
+def _time_left(view: View) -> str:
+    left = view["time_to_separator_s"]
+    if left == 0:
+        return "It is at the separator now. "
+    return f"It may reach the separator in {format_duration(left)}. " if left > 0 and not view.bounded else ""
+
+
+# For each alarm
+
+
+def high_bed(view: View) -> str:
+    safe, unknown = view["safe_flow_m3_h"], view.flows == Flows.UNKNOWN
+    by_flows = max(view["bed_height_m"], view["bed_height_now_m"])
+    if by_flows < view.bed_high <= view.level and view.level > UNEXPLAINED * by_flows:
+        doubt = "The known flows do not explain the level sensor's reading."
+        return f"{doubt} Check the bed at the taps, and cut {view.liquid_name} meanwhile."
+    if view["bed_height_m"] >= view.bed_high and safe > view["u_l_m_h"] * view.area:
+        safe = math.nan  # with much gas a higher flow can give a lower bed, but nobody should count on that
+    upset = _gas_surge(view) or _liquid_surge(view) or _cold(view) or view.upflow >= view.washout_upflow
+    # Flows that are not known to be usual count as an upset, as long as lower ones would do.
+    unsure = (view.bounded or math.isnan(view.usual.u_l)) and safe > 0
+    volume = view.to_withdraw(upset=bool(upset or unsure))
+    less_gas_helps = _gas_surge(view) or _gas(view) > MORE_GAS * view.usual.u_g
+    if not (volume > 0 or safe > 0 or less_gas_helps or view.upflow >= view.washout_upflow):
+        volume = view.to_withdraw(upset=False)
+    if not volume > 0:
+        return _UNKNOWN if unknown else _time_left(view) + _lower_flows(view, safe)
+    rough = format_number(float(f"{volume:.2g}"))
+    withdraw = f"withdraw about {rough} m3, counted as settled sludge"
+    if not unknown and safe > 0:
+        flows = _lower_flows(view, safe).removesuffix(".")
+    elif _liquid_surge(view):
+        flows = f"Cut {view.liquid_name} to the usual flow"
+    else:
+        return f"{_time_left(view)}There is too much sludge: {withdraw}."
+    return f"{_time_left(view)}There is too much sludge. {flows}; then {withdraw}."
+
+
+def high_upflow(view: View) -> str:
+    """If the bed allows no flow at all, that is the business of its own alarm."""
+    if view.flows == Flows.UNKNOWN:
+        return _UNKNOWN
+    safe = view["safe_flow_m3_h"]
+    by_upflow = view.area * min(view.washout_upflow - view["u_g_m_h"], view.max_upflow)
+    return _lower_flows(view, safe if safe > 0 else by_upflow)
+
+
+def high_gas(view: View) -> str:
+    """While the liquid is too much as well, both alarms give the same advice."""
+    safe = view["safe_flow_m3_h"]
+    if not view.bounded and (safe < view["u_l_m_h"] * view.area or view.upflow >= view.washout_upflow):
+        return _calm_gas(view, safe)
+    return _cut_feed(view, _less_gas(view, GAS_MARGIN * view.max_gas_upflow / view.gas_mean))
+
+
+def little_gas(view: View) -> str:
+    check = (
+        "Check the feed's strength, pH and VFA, and the gas meter; if the reactor is souring, cut the feed."
+    )
+    return _then(f"{cold}, which slows digestion. Warm it, and", check) if (cold := _cold(view)) else check

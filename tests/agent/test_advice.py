@@ -1,0 +1,65 @@
+"""The advice in an alarm's message, beyond the upsets of the typical plants."""
+
+import math
+import random
+import re
+
+import pytest
+
+from tests.support.agent import AREA
+from tests.support.core import FEED, GAS, Rig, reactor
+
+RECYCLE = '[reactors.R1.signals.recycle]\nrole = "recycle"\nunit = "m3/h"\n'
+THERMOMETER = '[reactors.R1.signals.celsius]\nrole = "temperature"\nunit = "degC"\n'
+
+
+def test_a_reading_that_the_flows_do_not_explain_gets_no_flow_to_keep_to():
+    rig = Rig(FEED + '[reactors.R1.signals.level]\nrole = "bed_level"\nunit = "m"\n')
+    rig.run(20, feed=50, level=8.8)
+    assert rig.alarm("R1.bed_high_high").message.endswith(
+        "Check the bed at the taps, and cut the feed meanwhile."
+    )
+
+
+def test_the_advice_goes_by_the_mean_of_a_pulsed_pump():
+    rig, messages = Rig(), set()
+    rig.run(600, feed=lambda now: 400 * (now % 60 < 40))
+    for _ in range(12):
+        rig.run(10, feed=lambda now: 400 * (now % 60 < 40))
+        messages.add(rig.alarm("R1.bed_high_high").message.rpartition(". ")[2])
+    assert messages == {"Cut the feed to below 124 m3/h."}
+
+
+def first_message(settled, before, after):
+    """Of `bed_high`, on an EGSB's first day. The flows are u_l and u_g."""
+    rig = Rig(FEED + GAS, reactor=reactor('type = "egsb"').replace('"5 m"', f'"{settled} m"'), step=30)
+    for u_l, u_g in (before, after):
+        rig.run(900, feed=u_l * AREA, gas=u_g * AREA)
+    return rig.alarm("R1.bed_high").message
+
+
+def test_on_the_first_day_an_upset_is_told_from_too_much_sludge():
+    assert "withdraw about" in first_message(6.2, (6, 0), (6, 0))
+    assert first_message(6, (5, 0), (7, 0)).endswith(" Cut the feed to below 79.6 m3/h.")
+    assert "The gas is the cause. Cut the feed" in first_message(6.8, (2, 0.1), (2, 2.4))
+    assert "withdraw about" in first_message(7, (1, 2.4), (2, 2.4))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_whatever_the_flows_a_cut_is_a_cut_and_only_a_high_bed_calls_for_a_withdrawal(seed):
+    chance = random.Random(seed)
+    text = reactor(chance.choice(["", 'type = "uasb"', 'type = "egsb"', 'type = "ic"']))
+    text = text.replace('"5 m"', f'"{chance.choice([1, 5, 6.5, 7.4, 8])} m"')
+    rig = Rig(FEED + RECYCLE + GAS + THERMOMETER, reactor=text, step=400)
+    for _ in range(25):
+        flows = {name: AREA * chance.choice([0, 0, 0.5, 2, 4, 9, 30]) for name in ("feed", "recycle", "gas")}
+        flows["celsius"] = chance.choice([10, 35])
+        if chance.random() < 0.15:
+            flows[chance.choice(list(flows))] = math.nan
+        rig.events.clear()
+        rig.run(1200, **flows)
+        for event in (e for e in rig.events if e.event == "trip" and e.alarm != "signal_fault"):
+            assert not re.search(r"\b(nan|inf)\b|below -", event.message)
+            assert "withdraw" not in event.message or event.alarm.startswith("bed_high")
+            for name, flow in re.findall(r"[Cc]ut the (feed|recycle) to below ([\d.]+)", event.message):
+                assert float(flow) <= flows[name], event.message

@@ -69,7 +69,8 @@ class _Heard:
             return
         if key not in self.arrivals or not reading.unreachable or reading.void:
             self.arrivals[key] = reading, time.monotonic()
-        self.pushed.discard(key)
+        if not reading.void:  # what is known to be gone may yet announce itself
+            self.pushed.discard(key)
         if key in self.standing and reading.value is not None:
             first = self.standing[key] = self.standing[key] or reading
             if reading.value != first.value:

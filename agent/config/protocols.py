@@ -13,6 +13,7 @@ from agent.config.connection import Connection
 from agent.config.modbus import ModbusBus, ModbusPoint
 from agent.config.mqtt import MqttBroker, MqttPoint
 from agent.config.opcua import OpcUaPoint, OpcUaServer
+from agent.config.sparkplug import SparkplugBroker, SparkplugPoint
 
 
 class Protocol(NamedTuple):
@@ -26,8 +27,9 @@ PROTOCOLS = {
     "modbus": Protocol("bus", 3.0),
     "mqtt": Protocol("broker", 60.0),
     "opcua": Protocol("server", 3.0),
+    "sparkplug": Protocol("broker", 60.0),
 }
-Point = ModbusPoint | MqttPoint | OpcUaPoint
+Point = ModbusPoint | MqttPoint | OpcUaPoint | SparkplugPoint
 
 
 class Connections(Section):
@@ -36,6 +38,7 @@ class Connections(Section):
     modbus: dict[Name, ModbusBus] = Field(default_factory=dict)
     mqtt: dict[Name, MqttBroker] = Field(default_factory=dict)
     opcua: dict[Name, OpcUaServer] = Field(default_factory=dict)
+    sparkplug: dict[Name, SparkplugBroker] = Field(default_factory=dict)
 
     def connections(self) -> Iterator[tuple[tuple[str, str], Connection]]:
         """Every connection with its key, (protocol, name)."""
@@ -50,3 +53,4 @@ class Points(Section):
     modbus: ModbusPoint | None = None
     mqtt: MqttPoint | None = None
     opcua: OpcUaPoint | None = None
+    sparkplug: SparkplugPoint | None = None

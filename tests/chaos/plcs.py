@@ -1,6 +1,6 @@
 """The reactors that are read through a PLC or a SCADA system, each from a peer that can be killed.
 
-A peer reports the flow that stands in the file named for its reactor, with a little noise.
+A peer reports the flow that stands in the file named for its reactor.
 """
 
 from collections.abc import Callable
@@ -10,6 +10,7 @@ from tests.chaos.meters import NOISE
 from tests.support.agent import bedwatch
 from tests.support.opcua import Plc, node
 from tests.support.process import Server
+from tests.support.sparkplug import Follower
 
 
 class Peer(NamedTuple):
@@ -41,4 +42,11 @@ def _opcua(flow, broker):
     return Peer(plc, f'[opcua.plc]\nurl = "{plc.url}"', point, trust)
 
 
-ROUTES = {"R3": Route("plc", _opcua)}
+def _sparkplug(flow, broker):
+    """It has no noise, so that a steady flow is silent and a missed change would stand."""
+    table = f'[sparkplug.scada]\nurl = "{broker.url}"\nrequest_rebirth = true\nrebirth_interval = "1s"'
+    point = 'sparkplug = { broker = "scada", group = "plant", node = "edge", device = "r1", metric = "Feed" }'
+    return Peer(Follower(broker, flow), table, point)
+
+
+ROUTES = {"R3": Route("plc", _opcua), "R4": Route("edge", _sparkplug, through=("broker",))}

@@ -56,12 +56,12 @@ def judged(amount: Amount) -> Array:
 def time_to_withdraw(amount: Amount, most: Numbers) -> Array:
     """Until the settled height is `most`, at which the first bed alarm trips at the usual peak flow.
 
-    It is NaN unless the records tell the growth, and if the bed is not growing towards that height.
+    It is NaN unless the records have told the growth, and if the bed is not growing towards that height.
     """
-    short = most - judged(amount)
-    growing = amount.growth * FURTHEST > np.maximum(short, 0)
-    there = np.where((short <= 0) & ~np.isnan(amount.growth), 0.0, math.nan)
-    return np.where(growing, np.maximum(short, 0) / np.where(growing, amount.growth, 1.0), there)
+    short = most - amount.carried
+    growing = amount.trend * FURTHEST > np.maximum(short, 0)
+    there = np.where((short <= 0) & ~np.isnan(amount.trend), 0.0, math.nan)
+    return np.where(growing, np.maximum(short, 0) / np.where(growing, amount.trend, 1.0), there)
 
 
 def height_to_withdraw(amount: Amount, most: Numbers) -> Array:

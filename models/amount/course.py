@@ -28,11 +28,12 @@ MOST_ROWS = 4000
 _SAME_CURVE = 0.01
 _WARM = 303.15
 
-TIME, SETTLED, SPREAD, RATE, JUDGED, SOLIDS = range(6)
+TIME, SETTLED, SPREAD, RATE, JUDGED, BEYOND, TREND, SOLIDS = range(8)
 """The columns of a table, between whose rows all is straight. Heights are shares of the configured one.
 
 SPREAD is the standard deviation of ln(settled height) with the curve held, RATE the growth a day, JUDGED the
-settled height that the alarms take, and SOLIDS the mass of a bed of the configured height.
+settled height that the alarms take, and SOLIDS the mass of a bed of the configured height. TREND is RATE
+without the forecast's horizon, and BEYOND is what that would add to the settled height.
 """
 
 
@@ -52,6 +53,9 @@ class Amount(NamedTuple):
     """`settled_scale` and `drift` for Fleet.evaluate, on the bed with the estimate's calibration."""
     alarm_scale: Array
     """`scale` without any discount that only a level sensor vouches for."""
+    carried: Array
+    trend: Array
+    """The settled height that the alarms take, and the growth, if a learnt growth went on for ever."""
 
 
 class Frame(NamedTuple):
@@ -105,7 +109,7 @@ class Course:
         That is `time` itself if it is there already, and NaN if it is not known to be growing towards it.
         """
         now = self.at(time)
-        short, growth = settled_height - float(now.settled[0]), float(now.growth[0])
+        short, growth = settled_height - float(now.carried[0]), float(now.trend[0])
         if short <= 0:
             return time
         return time + short / growth if growth * FURTHEST > short else math.nan
@@ -288,7 +292,7 @@ def curve_mark(bed: Bed) -> tuple[float, ...]:
 
 
 def table_of(times: Array, settled: Array, spread: Array, rate: Numbers = math.nan) -> Array:
-    return np.column_stack(np.broadcast_arrays(times, settled, spread, rate, settled, math.nan))
+    return np.column_stack(np.broadcast_arrays(times, settled, spread, rate, settled, 0.0, rate, math.nan))
 
 
 def table_ahead(belief: Belief, ledger: Ledger, held: float = 0.0, by_hand: Array | None = None) -> Array:
@@ -296,9 +300,10 @@ def table_ahead(belief: Belief, ledger: Ledger, held: float = 0.0, by_hand: Arra
     times = forecast.knots(ledger, belief)
     if by_hand is not None:
         times = np.union1d(times, by_hand[by_hand[:, TIME] > belief.time, TIME])
-    known = belief.knows_growth & (times < belief.time + forecast.HORIZON)
-    rate = np.where(known, belief.mean[GROWTH] * ledger.activity(times), np.nan)
-    table = table_of(times, *forecast.ahead(belief, ledger, times), rate)
+    trend = belief.mean[GROWTH] * ledger.activity(times) if belief.knows_growth else math.nan
+    table = table_of(times, *forecast.ahead(belief, ledger, times), trend)
+    table[times >= belief.time + forecast.HORIZON, RATE] = math.nan
+    table[:, BEYOND] = np.maximum(forecast.carried(belief, ledger, times) - table[:, SETTLED], 0)
     if by_hand is not None:
         hand = rows_at(by_hand, times)[:, SETTLED]
         table[:, JUDGED] = np.maximum(table[:, SETTLED], hand + max(held - hand[0], 0.0))
@@ -322,6 +327,7 @@ def _amount(rows: Array, frame: Array) -> Amount:
     settled_height, most, factor, held_spread, doubt = frame
     settled, spread = np.minimum(rows[:, SETTLED], most), rows[:, SPREAD]
     width = np.exp(band.Z90 * np.hypot(spread, doubt))
+    judged = np.clip(rows[:, JUDGED], settled, most)
     return Amount(
         settled=settled_height * settled,
         low=settled_height * settled / width,
@@ -330,7 +336,9 @@ def _amount(rows: Array, frame: Array) -> Amount:
         mass=settled * rows[:, SOLIDS],
         scale=settled / factor,
         drift=band.Z90 * np.sqrt(np.maximum(spread**2 - held_spread**2, 0)),
-        alarm_scale=np.clip(rows[:, JUDGED], settled, most) / factor,
+        alarm_scale=judged / factor,
+        carried=settled_height * np.minimum(judged + rows[:, BEYOND], most),
+        trend=settled_height * rows[:, TREND] / DAY,
     )
 
 
@@ -344,8 +352,8 @@ def _listed(table: Array) -> list[list[float | None]]:
 
 
 def _table(listed: Any) -> Array:
-    table = floats(listed).reshape(-1, SOLIDS + 1)
-    sound = len(table) and np.isfinite(table[:, [TIME, SETTLED, SPREAD, JUDGED]]).all()
+    table = floats(listed).reshape(len(listed), SOLIDS + 1)
+    sound = len(table) and np.isfinite(table[:, [TIME, SETTLED, SPREAD, JUDGED, BEYOND]]).all()
     if not sound or table[:, SETTLED].min() <= 0 or (np.diff(table[:, TIME]) < 0).any():
         raise ValueError("its table is out of range or out of order")
     return table

@@ -7,25 +7,19 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import root
 
-from models import band
-from models.amount import losses, sensor, solids
-from models.amount.course import SETTLED, SPREAD, TIME, Course, curve_mark, rows_at
+from models.amount import due, losses, sensor, solids
+from models.amount.course import SETTLED, TIME, Course, curve_mark, rows_at
 from models.amount.curve import NUMBERS, Curve
 from models.amount.evidence import Evidence, FlowTest
 from models.amount.findings import Check, Estimate
 from models.amount.history import History
 from models.amount.kalman import CURVE
 from models.amount.ledger import Ledger
-from models.amount.losses import Loss
 from models.amount.records import DAY, Change, Gas, Height, Record
 from models.amount.sifting import Sifting
 from models.amount.summary import calibration_of, checks_of, mismatch_of, unconfirmed_of
 from models.arrays import Array, floats
 from models.bed import Bed
-
-DUE_WIDTH = 0.12
-DUE_RANGE = (7 * DAY, 60 * DAY)
-"""A measurement is due when the band of the amount has grown to that half-width, within these times."""
 
 _MOST_PASSES = 12
 
@@ -76,13 +70,14 @@ def estimate(
     course, found = solids.with_mass(course, heights, own_checks, found)
     if sensor_loss := course.sensor_loss:
         found.append(sensor_loss)
+    unconfirmed = unconfirmed_of(sifting, whole.lowered)
     return Estimate(
         calibration=calibration,
-        course=replace(course, due=_due(course, heights, own_checks, found)),
+        course=replace(course, due=due.next_height(course, sifting, own_checks, found, unconfirmed)),
         checks=tuple(checks),
         losses=tuple(sorted(found, key=lambda loss: loss.told)),
         mismatch=mismatch_of(sifting, own_checks, curve.carries_off(numbers)),
-        unconfirmed=unconfirmed_of(sifting, whole.lowered),
+        unconfirmed=unconfirmed,
         held_out_errors=errors,
     )
 
@@ -183,17 +178,3 @@ def _course(bed: Bed, curve: Curve, numbers: Array, sifting: Sifting) -> tuple[C
         course = replace(course, table=whole.table(course.table), track=whole.track)
     since = course.track.belief.time if course.track else -math.inf
     return replace(course, ledger=evidence.ledger.since(since - 7 * DAY)), whole
-
-
-def _due(course: Course, heights: list[Height], checks: list[Check], found: list[Loss]) -> float | None:
-    """At once if a height waits or only the sensor has seen a loss, and soon while any other loss stands."""
-    if course.sensor_loss:
-        return course.sensor_loss.told
-    waiting = [h.time for h, check in zip(heights, checks, strict=True) if check.verdict == "waits"]
-    if waiting or course.measured_at is None:
-        return max(waiting, default=None)
-    soonest, latest = DUE_RANGE
-    times = course.measured_at + np.arange(soonest, latest + DAY, DAY)
-    wide = band.Z90 * rows_at(course.by_hand, times)[:, SPREAD] >= DUE_WIDTH
-    wide[0] |= any(loss.stands for loss in found)
-    return float(times[wide.argmax() if wide.any() else -1])

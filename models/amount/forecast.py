@@ -20,7 +20,7 @@ FASTEST_REGROWTH = 0.01 / DAY
 """A withdrawal grows back in that time, but no faster than this share of the configured bed."""
 MOST_SPREAD = MOST_DRIFT / Z90
 
-_DAYS = floats([0, 1, 3, 7, 14, 21, 30, 45, 60, 90, 120, 180, 270, 365, 730])
+_DAYS = floats([0, 1, 3, 7, 14, 21, 30, 45, 60, 90, 120, 180, 270, 365, 730, 1095])
 
 
 def ahead(belief: Belief, ledger: Ledger, times: Array) -> tuple[Array, Array]:
@@ -36,6 +36,13 @@ def ahead(belief: Belief, ledger: Ledger, times: Array) -> tuple[Array, Array]:
     added = 2 * active * covariance[SETTLED, GROWTH] + active**2 * covariance[GROWTH, GROWTH]
     added += wander(belief.size, growth, (times - belief.time) / DAY)[0] + doubt + (regrown / Z90) ** 2
     return settled, np.sqrt(np.maximum(own + added, 0)).clip(max=MOST_SPREAD * settled) / settled
+
+
+def carried(belief: Belief, ledger: Ledger, times: Array) -> Array:
+    """The settled height with no horizon. A date for a withdrawal comes from this, so that it stands."""
+    growth = belief.mean[GROWTH] if belief.knows_growth else 0.0
+    grown = growth * ledger.active_days(belief.time, times)
+    return floats(belief.settled + grown + ledger.changed(belief.time, times)[0])
 
 
 def unmeasured(ledger: Ledger, times: Array) -> tuple[Array, Array]:

@@ -144,7 +144,7 @@ class Sifting:
     def _borne_out(self, row: int, miss: float, any_flow: bool = False) -> bool | None:
         """Whether later measurements side with this one or with the estimate. None if they cannot tell.
 
-        It takes two to overrule a high one, unless the first agrees with earlier measurements.
+        It takes two to overrule a high one. After one against it, the next must lie nearer to it than not.
         """
         heights, against = self.evidence.heights, 0
         height, settled = heights[row], self._expect(self.sightings[row])[1]
@@ -156,19 +156,18 @@ class Sifting:
             other, seen = heights[later], self.sightings[later]
             if self.evidence.ruled.get(later, "counts") != "counts" or other.u_l < least_flow:
                 continue
-            _, its_settled, spread, its_miss = self._expect(seen)
+            _, its_settled, _, its_miss = self._expect(seen)
             error = error_of(other)
             too_rough = error > max(abs(its_miss), abs(its_miss - miss), 2 * error_of(height))
             if too_rough or seen.holds(its_miss - AGREEMENT * miss):
                 continue
             in_metres = its_settled * math.expm1(its_miss) / (settled * math.expm1(miss))
             both_end_alarm = self._ends_alarm(expected, max(height.height, other.height))
-            if max(in_metres, its_miss / miss) >= AGREEMENT or (
-                both_end_alarm and abs(its_miss - miss) < error
-            ):
+            agrees = max(in_metres, its_miss / miss) >= (0.5 if against else AGREEMENT)
+            if agrees or (both_end_alarm and abs(its_miss - miss) < error):
                 return True
             against += 1
-            if miss < 0 or against > 1 or (self.steps and its_miss > -spread - error):
+            if miss < 0 or against > 1:
                 return False
         return None
 
@@ -245,7 +244,7 @@ class Sifting:
         return prior._replace(covariance=prior.covariance + max(min(stretch, room), 0.0) * doubt)
 
     def _amount_stayed(self, row: int) -> bool:
-        """Whether the next height, at whatever flow, is as expected without this one."""
+        """Whether the next heights, at whatever flow, are as expected without this one."""
         return self._borne_out(row, self.judged[row].miss, any_flow=True) is False
 
     def _untried(self, row: int) -> bool:

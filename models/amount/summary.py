@@ -145,10 +145,7 @@ def mismatch_of(sifting: Sifting, checks: Sequence[Check], carried_off: Flags) -
 
 
 def unconfirmed_of(sifting: Sifting, lowered: float) -> float:
-    """A measurement is alone unless the one before it fell short by half as much, or the sensor agrees.
-
-    One that has just shown a high one to be a slip is alone too: without it, that one would count.
-    """
+    """A measurement is alone unless the one before it fell short by half as much, or the sensor agrees."""
     if (
         not sifting.taken
         or sifting.taken[-1].row in sifting.evidence.ruled
@@ -159,11 +156,6 @@ def unconfirmed_of(sifting: Sifting, lowered: float) -> float:
     miss = sifting.judged[row].miss
     if len(sifting.taken) == 1 and sifting.evidence.corrects_a_guess(row):
         return lowered
-    overruled = [judged for judged in sifting.judged[:row] if judged.verdict != "repeat"][-1:]
-    if overruled and overruled[0].verdict == "slip" and overruled[0].miss > max(miss, 0):
-        return max(
-            math.exp(overruled[0].miss - miss + sifting.sightings[row].log_miss(after, after.settled)), 1
-        )
     earlier = sifting.judged[sifting.taken[-2].row].miss if len(sifting.taken) > 1 else 0.0
     if miss >= 0 or earlier <= miss / 2 or abs(sifting.evidence.by_sensor.get(row, math.inf)) < -miss / 4:
         return lowered

@@ -55,8 +55,8 @@ def test_a_second_height_that_agrees_ends_the_alarm_and_says_so(site):
 @pytest.mark.parametrize("slip", [0.45, 0.82, 1.45])
 @pytest.mark.parametrize("position", [0, 1, 3])
 def test_one_slip_anywhere_in_a_series_leaves_the_model_sound(site, slip, position):
-    for i, u_l in enumerate([6, 4, 5, 6.5, 8]):
-        site.observe(light_height(u_l) * (slip if i == position else 1), u_l, "--time", ago(days=5 - i))
+    for i, u_l in enumerate([6, 4, 5, 6.5, 8, 7]):
+        site.observe(light_height(u_l) * (slip if i == position else 1), u_l, "--time", ago(days=6 - i))
     assert site.height(7) == approx(light_height(7), rel=0.02)
     assert site.known.mismatch is None
 

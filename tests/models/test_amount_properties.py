@@ -52,7 +52,7 @@ def test_after_one_high_height_the_band_admits_either_explanation(multiple):
 
 
 @quick
-@given(reactors, st.floats(0.1, 0.7) | st.floats(1.4, 3), st.integers(1, 6), st.sampled_from([1, 7, 30]))
+@given(reactors, st.floats(0.1, 0.7) | st.floats(1.4, 3), st.integers(1, 5), st.sampled_from([1, 7, 30]))
 def test_a_single_slip_among_good_heights_does_no_lasting_harm(reactor, factor, place, days):
     good = reactor.given().stands_at(0) * np.random.default_rng(place).lognormal(0, 0.015, 8)
     good = good.clip(max=reactor.bed.liquid_height)

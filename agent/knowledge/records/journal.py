@@ -14,7 +14,7 @@ from models.taps import Bound
 DAY = 86_400_000
 CLOCK_SLACK = 300_000
 """Two clocks may differ by this much."""
-ESTIMATOR = 2
+ESTIMATOR = 3
 """Raise it when the same records would give another result. Every stored one is then worked out again."""
 
 Kind = Literal["file", "height", "taps", "withdrawn", "added", "effluent", "refit", "reset", "sensor_fault"]

@@ -14,16 +14,49 @@ from typing import NamedTuple
 
 from agent import units
 from agent.errors import UsageError
+from agent.table_units import (
+    as_read,
+    is_unit,
+    parse_column_unit,
+    unit_ending,
+    unit_flag,
+    units_in,
+    written_unit,
+)
 from drivers.tables.cells import folded, is_datum, tidy
 from drivers.tables.header import Column, find_column, listing
 from drivers.tables.notes import quoted
 from drivers.tables.options import Options, TableError
 from drivers.tables.parse import Parser
-from drivers.tables.series import Series
+from drivers.tables.series import Series, need_times
 from drivers.tables.table import Table
+from drivers.tables.timing import unread_times
 
+__all__ = [
+    "BAD_QUALITY",
+    "MAX_ROWS_IN_MEMORY",
+    "Columns",
+    "Point",
+    "Record",
+    "TimeSeries",
+    "Want",
+    "describe_missing",
+    "find",
+    "open_table",
+    "parse_column_unit",
+    "read_columns",
+    "read_series",
+    "reading",
+    "stated_unit",
+    "unit_flag",
+    "with_unit",
+]
+
+BAD_QUALITY = "(bad quality)"
 MAX_ROWS_IN_MEMORY = 2_000_000
 """Of `read_columns` and `read_series`."""
+_OWN_COLUMNS = ({"reactor", "quality", "state", "u_l_m_h"}, {"local_time", "reactor", "worst_quality"})
+"""Of the files that bedwatch writes. Their quality and state are results, and say nothing of a cell."""
 
 
 @contextmanager
@@ -35,76 +68,76 @@ def reading(path: Path) -> Iterator[None]:
         raise UsageError(f"{path}: {error}") from None
 
 
-def _is_unit(text: str) -> bool:
-    return text == "%" or units.find_unit(text) is not None
-
-
 def open_table(path: Path, options: Options, timezone: str | None = None) -> Table:
     """`timezone` is the config's, which the options override."""
     try:
-        return Table(path, replace(options, timezone=options.timezone or timezone), _is_unit, "reactor")
+        table = Table(path, options, is_unit, "reactor", timezone)
     except OSError as error:
         raise TableError(f"cannot be read: {error.strerror}") from None
-
-
-def _endings(name: str) -> Iterator[tuple[str, str]]:
-    """Each way to part a name such as `feed_m3_h` or `Flow, m3/h` into a stem and what may be a unit."""
-    for match in list(re.finditer(r"[\s_,]+(?:in\s+)?|\s+/\s+", name))[-3:]:
-        ending = re.sub(r"_per_|_", "/", name[match.end() :])
-        if ending != "in":
-            yield name[: match.start()], re.sub(r"^([NS]?m3)([hds])$", r"\1/\2", ending)
-
-
-def _unit_ending(name: str, kinds: Sequence[units.Kind]) -> tuple[str, str] | None:
-    """A name's stem and unit. Without brackets, an ending is a unit only if it is one of the kind sought."""
-    for stem, ending in _endings(name):
-        unit = units.find_unit(ending)
-        if unit and unit.kind in kinds:
-            return stem, ending
-    return None
+    if any(own <= {column.header for column in table.columns} for own in _OWN_COLUMNS):
+        table.options = replace(
+            options,
+            quality_column=options.quality_column or "none",
+            tag_column=options.tag_column or "none",
+            blanks=options.blanks or "missing",
+        )
+    return table
 
 
 def find(columns: Sequence[Column], name: str, kinds: Sequence[units.Kind] = ()) -> Column | None:
     """The column of this name in any letter case, with or without a unit after it."""
     if column := find_column(columns, name):
         return column
-    stems = [
-        replace(column, name=parts[0])
-        for column in columns
-        if folded(column.name).startswith(folded(name)) and (parts := _unit_ending(column.name, kinds))
-    ]
+
+    def stem(text: str) -> str:
+        ending = folded(text).startswith(folded(name)) and unit_ending(text, kinds)
+        return ending[0] if ending else text
+
+    named = (c for c in columns if folded(name) in folded(" ".join([c.name, *c.aliases])))
+    stems = [replace(c, name=stem(c.name), aliases=tuple(map(stem, c.aliases))) for c in named]
     column = find_column(stems, name)
     return column and next(c for c in columns if (c.index, c.key) == (column.index, column.key))
 
 
-def stated_unit(
+def _given_unit(
     columns: Sequence[Column], column: Column, options: Options, kinds: Sequence[units.Kind]
 ) -> str | None:
-    """A column's unit: from `--unit`, brackets, a row of units, or the end of its name."""
     given = None
     for name, unit in options.units.items():
         if not any(find([other], name, tuple(units.EXAMPLES)) for other in columns):
             raise TableError(f"--unit: there is no column {quoted(name)}; there are {listing(columns)}")
         given = unit if find([column], name, kinds) else given
-    if text := given or column.unit:
-        shouted = text.isupper() and kinds and not units.find_unit(text) and units.find_unit(text.lower())
-        return text.lower() if shouted else text
-    ending = _unit_ending(column.name, kinds)
-    if not ending and kinds and (last := re.search(r"(?<=[\s_])[^\s_]+/(h|hr|d|day|min|s)$", column.name)):
-        return last[0]
-    return ending[1] if ending else None
+    return given
 
 
-def unit_flag(column: Column, example: str) -> str:
-    return f'--unit "{column.name}={example}"'
+def stated_unit(
+    columns: Sequence[Column], column: Column, options: Options, kinds: Sequence[units.Kind]
+) -> str | None:
+    """A column's unit: from `--unit`, or else from its header, its cells, or a row or column of units."""
+    return _given_unit(columns, column, options, kinds) or written_unit(as_read(column, None, kinds), kinds)
 
 
-def parse_column_unit(column: Column, text: str, *kinds: units.Kind) -> units.Unit:
-    try:
-        return units.parse_unit(text, *kinds)
-    except units.UnitError as error:
-        flag = unit_flag(column, units.EXAMPLES[kinds[0]])
-        raise TableError(f"column {quoted(column.header)}: {error}; state its unit, as in {flag}") from None
+def with_unit(
+    table: Table, columns: Sequence[Column], column: Column, kinds: Sequence[units.Kind]
+) -> tuple[Column, str | None]:
+    """One of `columns` as it is to be read, and its stated unit."""
+    columns = [*columns, *(table.time_columns if table.options.start else ())]
+    given = _given_unit(columns, column, table.options, kinds)
+    text = stated_unit(columns, column, table.options, kinds)
+    remarks = re.sub(r"(?<![^\W_])\d[\d.,]*\s*\S+", "", table.above)  # 63 m3 is a fact, and no column's unit
+    if text is None and kinds and (above := list(dict.fromkeys(units_in(remarks, kinds)))):
+        if (
+            len(above) > 1
+            or len(table.numbers) > 1
+            or table.keys
+            or re.search(r"1[,. ]?000|10\^", table.above)
+        ):
+            raise TableError(
+                f"column {quoted(column.header)} states no unit, and the text above the table has "
+                f"{' and '.join(above)}; pass {unit_flag(column, 'UNIT')}"
+            )
+        text = above[0]
+    return as_read(column, given, kinds), text
 
 
 def describe_missing(missing: Counter[str]) -> str:
@@ -136,7 +169,7 @@ class Record(NamedTuple):
     values: dict[str, float | None]
     """In SI, for each wanted column that the table has. None is a missing value."""
     cells: dict[str, str]
-    """The same cells as written, and those of `texts`."""
+    """The same cells as written, and those of `texts`. A value of bad quality is `BAD_QUALITY`."""
 
 
 class Columns(NamedTuple):
@@ -159,19 +192,24 @@ def _locate(columns: Sequence[Column], name: str, want: Want) -> Column | None:
     return column
 
 
-def _unit_of(
-    table: Table, columns: Sequence[Column], column: Column, want: Want
-) -> tuple[units.Unit | None, str | None]:
-    text = stated_unit(columns, column, table.options, want.kinds)
+class _Stated(NamedTuple):
+    column: Column
+    unit: units.Unit | None
+    text: str | None
+
+
+def _unit_of(table: Table, columns: Sequence[Column], column: Column, want: Want) -> _Stated:
+    column, text = with_unit(table, columns, column, want.kinds)
     if not want.kinds:
-        return None, text
+        return _Stated(column, None, text)
     if text is None and want.default_unit:
         text = want.default_unit
         table.notes.say(f"column {quoted(column.header)} states no unit and is taken as {text} (see --unit)")
     example = units.EXAMPLES[want.kinds[0]]
     if text is None:
         raise TableError(
-            f"column {quoted(column.header)} states no unit; write it as '{column.name} ({example})', "
+            f"column {quoted(column.header)} states no unit; if it is {example}, write it as "
+            f"'{column.name} ({example})', "
             f"or pass {unit_flag(column, example)}"
         )
     unit = parse_column_unit(column, text, *want.kinds)
@@ -180,7 +218,7 @@ def _unit_of(
             f"column {quoted(column.header)}: {text} is gas at reference conditions; expected a unit such "
             f"as {example}"
         )
-    return unit, text
+    return _Stated(column, unit, text)
 
 
 def _si(value: float, unit: units.Unit | None) -> float | None:
@@ -214,23 +252,32 @@ def read_columns(
         table = open_table(path, options or Options(), timezone)
         if not times:
             table.time_columns = []
-        located = {name: _locate(table.columns, name, want) for name, want in wanted.items()}
+        described = {column.index: column for column in table.described}
+        columns = [described.get(column.index, column) for column in table.columns]
+        located = {name: _locate(columns, name, want) for name, want in wanted.items()}
         found = {name: column for name, column in located.items() if column}
         if not found:
             raise TableError(f"there is no column {' or '.join(wanted)}; there are {listing(table.columns)}")
-        stated = {name: _unit_of(table, table.columns, c, wanted[name]) for name, c in found.items()}
+        if times:
+            _check_times(table, list(found.values()))
+        stated = {name: _unit_of(table, columns, c, wanted[name]) for name, c in found.items()}
         written = found | {name: column for name in texts if (column := find(table.columns, name))}
-        parser, records = Parser(table, list(found.values())), []
+        parser, records = Parser(table, [each.column for each in stated.values()]), []
         for block, rows in parser.blocks():
             _check_length(parser.rows)
             for row, cells in zip(block, rows, strict=True):
-                numbers = zip(found, row["values"].tolist(), strict=True)
+                line, numbers = int(row["line"]), zip(found, row["values"].tolist(), strict=True)
                 records.append(
                     Record(
-                        int(row["line"]),
+                        line,
                         int(row["time"]) if table.time_columns else None,
-                        {name: _si(value, stated[name][0]) for name, value in numbers},
-                        {name: tidy(cells[column.index]) for name, column in written.items()},
+                        {name: _si(value, stated[name].unit) for name, value in numbers},
+                        {
+                            name: BAD_QUALITY
+                            if not parser.is_good(c, cells, line) and is_datum(cells[c.index])
+                            else tidy(cells[c.index])
+                            for name, c in written.items()
+                        },
                     )
                 )
         for position, time in parser.corrections((records[0].time or 0) > (records[-1].time or 0)):
@@ -239,15 +286,26 @@ def read_columns(
             table.notes.count("rows without numbers below the table, skipped", records.pop().line)
         return Columns(
             records,
-            {name: unit for name, (unit, _) in stated.items()},
-            {name: text for name, (_, text) in stated.items()},
+            {name: each.unit for name, each in stated.items()},
+            {name: each.text for name, each in stated.items()},
             bool(table.time_columns),
             _notes(table, list(found.values()), parser.missing),
         )
 
 
+def _check_times(table: Table, found: Sequence[Column]) -> None:
+    """A record has one time, and one that cannot be read must not pass for none."""
+    indices = {column.index for column in found}
+    if not table.time_columns and (
+        why := unread_times([c for c in table.columns if c.index not in indices], table.head)
+    ):
+        raise TableError(why)
+    if len({tuple(table.times_of(column)) for column in found}) > 1:
+        raise TableError(f"{listing(found)} have different columns of times; give each a file of its own")
+
+
 def _is_footer(record: Record) -> bool:
-    return not any(map(is_datum, record.cells.values()))
+    return not any(is_datum(cell) or cell == BAD_QUALITY for cell in record.cells.values())
 
 
 class Point(NamedTuple):
@@ -275,9 +333,10 @@ def read_series(
     """One column, or one tag of a long table, in order of time."""
     with reading(path):
         table = open_table(path, options or Options(), timezone)
+        need_times(table)
         column = _locate(table.channels, name, replace(want, required=True))
         assert column
-        unit, _ = _unit_of(table, table.channels, column, want)
+        column, unit, _ = _unit_of(table, table.channels, column, want)
         with Series(table, [column]) as series:
             _check_length(series.rows)
             points = [Point(s.time, s.elapsed, s.line, _si(s.values[0], unit)) for s in series]

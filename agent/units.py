@@ -6,9 +6,10 @@ Any other unit goes to pint, which is loaded only then.
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import count
+from itertools import count, product
 from typing import Any, Literal
 
 from agent.errors import UsageError
@@ -165,6 +166,22 @@ def _find_unit(text: str) -> Unit | None:
     if spelling == "M" or (quiet and quiet.kind in ("length", "area", "velocity", "density")):
         return quiet or _TABLE["m"]
     return _from_pint(spelling)
+
+
+def respell(text: str, kinds: Sequence[Kind]) -> str | None:
+    """A plant's unit of one of `kinds`, from any letter case. None if that leaves a doubt, as in Ml/d."""
+    parts = _tidy(text[:_LONGEST_UNIT]).split("/")
+    if len(parts) > 2 or parts[0] == "mgal":
+        return None
+    found: dict[str, Unit | None] = {}
+    for spelled in product(*([s for s in _TABLE if s.lower() == part.lower()] for part in parts)):
+        own = [_TABLE[part].kind for part in spelled]
+        if (own[0] if len(own) == 1 else _RATIOS.get((own[0], own[1]))) in kinds:
+            found["/".join(spelled)] = find_unit("/".join(spelled))
+    found = {s: unit for s, unit in found.items() if s.partition("/")[0] == parts[0]} or found
+    if len(set(found.values())) != 1 or None in found.values():
+        return None
+    return next((s for s in ("/".join(parts), "/".join(parts).lower()) if s in found), next(iter(found)))
 
 
 def parse_unit(text: str, *kinds: Kind) -> Unit:

@@ -15,7 +15,7 @@ from agent.units import format_duration
 
 @reads_table
 def replay(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Recorded signals: CSV, TSV or xlsx.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Recorded signals: a CSV file or a workbook.")],
     table: TableOptions,
     config: common.ConfigOption = common.DEFAULT_CONFIG,
     mapping: Annotated[

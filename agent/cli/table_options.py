@@ -21,11 +21,11 @@ def _option(flag: str, metavar: str, text: str, **more: Any) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, **more)
 
 
-def pairs(flag: str, given: list[str] | None, form: str) -> dict[str, str]:
-    """The values of a repeated option of the form `A=B`."""
+def pairs(flag: str, given: list[str] | None, form: str, *, at_last: bool = False) -> dict[str, str]:
+    """The values of a repeated option of the form `A=B`. With `at_last`, A may hold the sign too."""
     result: dict[str, str] = {}
     for text in given or ():
-        left, _, right = (part.strip() for part in text.partition("="))
+        left, _, right = (part.strip() for part in (text.rpartition if at_last else text.partition)("="))
         if not left or not right:
             raise UsageError(f"{flag}: {text!r} is not of the form {form}")
         if result.setdefault(left, right) != right:
@@ -54,26 +54,43 @@ def _table_options(
         list[str] | None, _option("--unit", "COLUMN=UNIT", "A column's unit, whatever the file says.")
     ] = None,
     time_column: Annotated[
-        str | None, _option("--time-column", "A[,B...]", "The time, or its parts from the year down.")
+        str | None, _option("--time-column", "A[,B...]", "The time, its parts from the year down, or each.")
     ] = None,
     time_format: Annotated[
-        str | None, _option("--time-format", "FORM", "epoch, excel, or a pattern such as '%Y %j %H%M'.")
+        str | None,
+        _option(
+            "--time-format", "FORM", "epoch, excel, interval, offset, or a pattern such as '%Y %j %H%M'."
+        ),
+    ] = None,
+    start: Annotated[
+        str | None, _option("--start", "TIME", "The time column is the time that has passed since this.")
     ] = None,
     date_order: Annotated[
         Literal["dmy", "mdy", "ymd"] | None, _option("--date-order", "dmy|mdy|ymd", "How to read 01/02/03.")
     ] = None,
     timezone: Annotated[
-        str | None, _option("--timezone", "ZONE", "Of times with no offset. Default: agent.timezone.")
+        str | None,
+        _option("--timezone", "ZONE", "Of times with no offset. Default: the header's, else agent.timezone."),
     ] = None,
     backsteps: Annotated[
         Literal["keep", "sort"] | None,
         _option("--backsteps", "keep|sort", "Where time steps back: keep the file's order, or sort."),
     ] = None,
+    repeats: Annotated[
+        Literal["first", "last", "highest"] | None,
+        _option("--repeats", "first|last|highest", "Which of different values at one time counts."),
+    ] = None,
+    blanks: Annotated[
+        Literal["missing", "hold"] | None,
+        _option("--blanks", "missing|hold", "A blank is an unknown value, or no new sample."),
+    ] = None,
     skip_bad_rows: Annotated[
         bool,
         typer.Option("--skip-bad-rows", help="Skip and count rows with no valid time or too many cells."),
     ] = False,
-    tag_column: Annotated[str | None, _option("--tag-column", "NAME", "The tags of a long table.")] = None,
+    tag_column: Annotated[
+        str | None, _option("--tag-column", "A[,B...]", "The tags of a long table, or none.")
+    ] = None,
     value_column: Annotated[
         str | None, _option("--value-column", "NAME", "The values of a long table.")
     ] = None,
@@ -91,7 +108,7 @@ def _table_options(
         decimal=decimal,
         header_row=header_row,
         column_names=_names(column_names),
-        units=pairs("--unit", column_units, "COLUMN=UNIT"),
+        units=pairs("--unit", column_units, "COLUMN=UNIT", at_last=True),
         time_columns=_names(time_column),
         time_format=time_format,
         date_order=date_order,
@@ -102,6 +119,9 @@ def _table_options(
         value_column=value_column,
         quality_column=quality_column,
         good_quality=tuple(good_quality or ()),
+        start=start,
+        repeats=repeats,
+        blanks=blanks,
     )
 
 

@@ -1,5 +1,6 @@
 """A lab test's table as columns of numbers, with each fault blamed on its line."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ import numpy as np
 
 from agent.errors import UsageError
 from agent.tables import Record, Want, read_columns
+from drivers.tables.notes import quoted
 from drivers.tables.options import Options
 from models.arrays import Array
 
@@ -62,7 +64,14 @@ def read_test(
     test = LabTable(path, [row.line for row in found.rows], columns, found.unit_texts, notes)
     for name, values in columns.items():
         blank, zero = np.isnan(values), name in may_be_zero
-        test.require(~blank | (name in may_be_blank), f"{name} has no number")
+        for i in np.flatnonzero(blank).tolist():
+            cell = found.rows[i].cells[name]
+            if name not in may_be_blank or re.search(r"\d", cell):
+                written = f", only {quoted(cell)}" if cell else ""
+                words = "".join(
+                    f"; write {word} or 0 for the {word}" for word in zero_words if name == next(iter(wanted))
+                )
+                raise UsageError(f"{path}: line {test.lines[i]}: {name} has no number{written}{words}")
         least = "cannot be negative" if zero else "must be above zero"
         test.require(blank | (values > 0) | ((values == 0) & zero), f"{name} {least}")
         sized = blank | (values == 0) | ((values > SMALLEST) & (values < LARGEST))

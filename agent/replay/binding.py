@@ -9,9 +9,11 @@ from agent.config.root import Config
 from agent.config.signal import FLOW_ROLES, Signal, normal_factor
 from agent.errors import UsageError
 from drivers.tables.cells import folded
-from drivers.tables.header import Column, listing
+from drivers.tables.header import Column, SeveralSeries, listing
 from drivers.tables.notes import quoted
 from drivers.tables.options import TableError
+from drivers.tables.repeats import where_is
+from drivers.tables.series import need_times
 from drivers.tables.table import Table
 
 Key = tuple[str, str]
@@ -64,7 +66,7 @@ def _column(channels: Sequence[Column], reactor: str, name: str, signal: Signal)
 
 def _convert(table: Table, key: Key, signal: Signal, column: Column, config: Config) -> Binding:
     kinds, label = _kinds(signal), f"column {quoted(column.header)}"
-    text = tables.stated_unit(table.channels, column, table.options, kinds)
+    column, text = tables.with_unit(table, table.channels, column, kinds)
     if text is None and signal.unit_text:
         table.notes.say(f"{label} states no unit, and is taken as {signal.unit_text}, that of {key[1]}")
     if text is None or text == signal.unit_text or not signal.unit_text:
@@ -104,6 +106,7 @@ def bind(
     config: Config, table: Table, mapping: Mapping[str, str], without: Sequence[str], reactor: str | None
 ) -> tuple[Config, list[Binding]]:
     """The config cut down to what is replayed, and the columns of its signals."""
+    need_times(table)
     mapped: dict[Key, str] = {}
     for name in sorted(mapping, key=len):  # R1.feed is longer than feed, and wins
         mapped |= dict.fromkeys(_keys_named(config, "--map", name), mapping[name])
@@ -112,17 +115,23 @@ def bind(
     bindings, reactors, absent = [], {}, []
     for name in names:
         others = {folded(other) for other in config.reactors if other != name}
-        channels = [c for c in table.channels if not (table.shape.group and c.key[0] in others)]
+        foreign = {f"reactor={other}" for other in others}
+        channels = [c for c in table.channels if foreign.isdisjoint(c.labels)]
         kept = {}
         for signal_name, signal in config.reactors[name].signals.items():
             key, label = (name, signal_name), f"{name}.{signal_name}"
-            column = (
-                None if key in left_out else _column(channels, name, mapped.get(key, signal_name), signal)
-            )
+            try:
+                column = (
+                    None if key in left_out else _column(channels, name, mapped.get(key, signal_name), signal)
+                )
+            except SeveralSeries as several:
+                raise TableError(several.advising(f"--map {label}=")) from None
             if key in mapped and key not in left_out and column is None:
                 hint = did_you_mean(mapped[key], [c.name for c in channels])
                 hint = hint or f"; there are {listing(channels)}"
-                raise TableError(f"--map: there is no column {quoted(mapped[key])}{hint}")
+                raise TableError(
+                    f"--map: there is no column {quoted(mapped[key])}{hint}{where_is(table, mapped[key])}"
+                )
             if signal.value is not None and key not in mapped and key not in left_out:
                 kept[signal_name] = signal
                 if column:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from enum import Enum
 
 from drivers.tables.dates import is_clock, is_date
@@ -16,8 +17,8 @@ _NUMBER = re.compile(
 _POWER = re.compile(r"\d[⁰¹²³⁴-⁹⁻¼-¾]")
 """Such as 10³, which would be tidied into 103."""
 _MISSING = re.compile(
-    r"-+|\?+|#.*[!?]|#?n/?a|nan|null|none|[-+]?inf(inity)?"
-    r"|bad.*|i/o timeout|no ?data|error|comm fail|shutdown"
+    r"[-—]+|\?+|#.*[!?]|#?n/?a|nan|null|none|[-+]?inf(inity)?"
+    r"|bad.*|i/o timeout|no ?data|error|comm fail|shutdown|unavailable|undefined"
 )
 
 
@@ -45,6 +46,14 @@ def tidy(text: str) -> str:
 def folded(text: str) -> str:
     """The form in which names are compared: any letter case, and a space as good as an underscore."""
     return re.sub(r"[\s_]+", "_", tidy(text).removeprefix("'").casefold())
+
+
+def words(text: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", folded(text)))
+
+
+def cells_of(index: int, rows: Iterable[Row]) -> list[str]:
+    return [tidy(cells[index]) if index < len(cells) else "" for _, cells in rows]
 
 
 def match_number(text: str) -> re.Match[str] | None:

@@ -2,13 +2,20 @@
 
 import re
 import unicodedata
-from datetime import date
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
+Stamp = tuple[int, bool]
+"""Milliseconds since 1970, and whether that is UTC rather than the local clock."""
+
 DAY = 86_400_000
+MIDNIGHT = re.compile(r"[ T](00?:00(:00(\.0+)?)?|12:00(:00)? AM)$")
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EPOCH = date(1970, 1, 1).toordinal()
+_EXCEL_1970 = 25569
+_MS = timedelta(milliseconds=1)
+_WIDTHS = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "I": 2, "M": 2, "S": 2}
 
 # English, German, Dutch, French, Spanish, Portuguese and Italian, without accents.
 _MONTH_NAMES = (
@@ -35,14 +42,29 @@ _MONTHS = {
 _FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|at|de|t")
 _DATE_SIGNS = re.compile(r"[a-z\d /.,_'年月日-]+")
 _CLOCK = re.compile(
-    r"(?<!\d)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?(?:\s*([ap])\.?m\b\.?)?"
+    r"(?<!\d)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?(?:\s*([ap])\.?\s?m\b\.?)?"
     r"\s*(?:(z|utc|gmt)?\s*(?:([-+])(\d{1,2})(?::?(\d\d))?(?:\s*utc)?)?|([a-z]{3,5}))(?=\s|$)",
     re.IGNORECASE,
+)
+_HALF = r"\s*[ap]\.?\s?m\b\.?"
+_TIME = r"(?<![\d:])\d{1,2}:\d\d(?::\d\d)?"
+_SPELLINGS = tuple(
+    (re.compile(pattern, re.IGNORECASE), plain)
+    for pattern, plain in (
+        (r"(?<=\d)\s*(?:uhr|uur|hrs?|hs?)\.?$", ""),
+        (r"(?<![\d:])(\d{1,2}) ?[h時时] ?(\d\d)(?:min|m|分)?(?![\d:])", r"\1:\2"),
+        (rf"(?<![\d:.])(\d{{1,2}})({_HALF})", r"\1:00\2"),
+        (rf"(?:上午|午前|오전)\s*({_TIME})", r"\1 AM"),
+        (rf"(?:下午|午後|오후)\s*({_TIME})", r"\1 PM"),
+        # An interval stands for its start. 06:00-07:00 is left alone, since -07:00 can be an offset.
+        (rf"({_TIME}{_HALF})\s*(?:[-–~]|to)\s*[\d./ -]*{_TIME}{_HALF}$", r"\1"),
+        (rf"({_TIME})(?:\s+(?:[-–]|to|bis|a|à)\s+|\s*~\s*)[\d./ -]*{_TIME}$", r"\1"),
+        (rf"({_TIME})[-–](?:\d\d?:\d\d:\d\d|(?:1[3-9]|2\d):\d\d)$", r"\1"),
+    )
 )
 _OTHER_CLOCKS = (
     (re.compile(r"(?<=\d{8})[T _](\d\d)(\d\d)(\d\d)?(?!\d)"), r" \1:\2:\3"),
     (re.compile(r"(?<=\d) +(\d{1,2})[.h](\d\d)(?:\.(\d\d))?$"), r" \1:\2:\3"),
-    (re.compile(r"(?<=\d) +(\d{1,2}) ?([ap]m)$", re.IGNORECASE), r" \1:00 \2"),
 )
 
 
@@ -53,9 +75,17 @@ class Clock(NamedTuple):
     zone_name: str | None = None
 
 
+def _respelled(text: str) -> str:
+    """With its time of day in the form that `_CLOCK` knows."""
+    if re.search(r"[^\d\s:./TZ+-]|:.*-", text):
+        for pattern, plain in _SPELLINGS:
+            text = pattern.sub(plain, text)
+    return text
+
+
 @lru_cache(maxsize=4096)
 def parse_clock(text: str) -> Clock | None:
-    match = _CLOCK.fullmatch(text.strip())
+    match = _CLOCK.fullmatch(_respelled(text.strip()))
     if not match:
         return None
     hours, minutes, seconds, fraction, half, utc, sign, zone_hours, zone_minutes, zone_name = match.groups()
@@ -75,6 +105,7 @@ def parse_clock(text: str) -> Clock | None:
 
 def split_stamp(text: str) -> tuple[str, str]:
     """The date and the time of day, which may be empty."""
+    text = _respelled(text)
     if ":" not in text:
         for pattern, plain in _OTHER_CLOCKS:
             text = pattern.sub(plain, text)
@@ -128,6 +159,55 @@ def readings(text: str, order: str | None = None) -> dict[str, int]:
         else:
             found = {"dmy": _day(c, b, a), "mdy": _day(c, a, b), "ymd": _day(a, b, c)}
     return {name: day for name, day in found.items() if day is not None}
+
+
+def from_number(text: str, form: str | None = None) -> Stamp | None:
+    """An Excel serial, an epoch count or a date in bare digits. Their ranges do not overlap."""
+    if not re.fullmatch(r"\d{1,19}([.,]\d+)?([eE]\+?\d\d?)?", text):
+        return None
+    number = float(text.replace(",", "."))
+    if form == "excel" or (not form and 25569 <= number < 73051):
+        # A serial has too few digits for milliseconds.
+        return (round((number - _EXCEL_1970) * 86400) * 1000, False) if 366 < number < 1e5 else None
+    if not form and len(text) in (8, 12, 14) and text.isdecimal() and text.startswith(("19", "20")):
+        day, clock = readings(text[:8]).get(""), parse_clock("{}{}:{}{}:{}{}".format(*text[8:].ljust(6, "0")))
+        return None if day is None or clock is None else (day + clock.ms, False)
+    if not form and re.fullmatch(r"20[0-4]\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d", text):
+        return None  # a date with its hour, or Unix time in the 2030s
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if (0 if form else 6e8) <= number / per_second < 4.2e9:
+            return round(number / per_second * 1000), True
+    return None
+
+
+def by_pattern(text: str, pattern: str) -> Stamp | None:
+    """`strptime`, which by itself reads 130 under %H%M as 13:00, and knows no 24:00."""
+    runs, late = iter(re.findall(r"(?:%[YymdjHIMSf])+", pattern)), 0
+
+    def mend(digits: re.Match[str]) -> str:
+        nonlocal late
+        codes = next(runs, "")[1::2]
+        widths = [_WIDTHS.get(code, 0) for code in codes]
+        text = digits[0].zfill(sum(widths)) if len(codes) > 1 else digits[0]
+        at = sum(widths[: codes.find("H")])
+        if "H" in codes and text[at : at + 2] == "24":
+            text, late = f"{text[:at]}00{text[at + 2 :]}", DAY
+        return text
+
+    try:
+        moment = datetime.strptime(text if re.search(r"\d", pattern) else re.sub(r"\d+", mend, text), pattern)
+    except (ValueError, re.error):
+        return None
+    if not 1900 < moment.year < 2200:  # a pattern with no year gives 1900
+        return None
+    offset = moment.utcoffset()
+    local = (moment.replace(tzinfo=None) - datetime(1970, 1, 1)) // _MS + late
+    return (local, False) if offset is None else (local - offset // _MS, True)
+
+
+def lacks_year(text: str) -> bool:
+    numbers, month = _fields(split_stamp(text[:100])[0])
+    return len(numbers) == (1 if month else 2) and all(len(n) < 3 and 0 < int(n) < 32 for n in numbers)
 
 
 def is_clock(text: str) -> bool:

@@ -1,6 +1,7 @@
 """Finds the header, the row of units and the first row of data among a table's first rows."""
 
 import re
+import shlex
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -8,10 +9,11 @@ from typing import NamedTuple
 
 from drivers.tables.cells import DATA, Kind, Row, folded, kind_of, match_number, tidy
 from drivers.tables.notes import Notes, quoted
+from drivers.tables.numbers import MULTIPLIERS
 from drivers.tables.options import HEAD_ROWS, Options, TableError
 
 _BRACKETS = re.compile(r"(.*?)[\s_]*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])", re.DOTALL)
-_LIKE_A_UNIT = re.compile(r"\(.*\)|\[.*\]|[^\s/]{1,6}/[^\s/]{1,7}|°.*|%")
+LIKE_A_UNIT = re.compile(r"\(.*\)|\[.*\]|[^\s/]{1,6}/[^\s/]{1,7}|°.*|%")
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,49 @@ class Column:
     """In a long table, the group and tag of the rows that it stands for."""
     quality: int | None = None
     """The index of the column that says whether its values are good."""
+    unit_column: int | None = None
+    """The index of the column that states its unit in each row."""
+    unit_in_cells: bool = False
+    """No header states its unit, so any that it has is typed beside its numbers."""
+    typed: str | None = None
+    """That unit, if every one of its first numbers has it."""
+    kelvin: bool = False
+    """It holds temperatures, so that a K after a number does not mean thousands."""
+    labels: tuple[str, ...] = ()
+    """Folded, all that its rows say about their series. Any of them, joined by points, name it."""
+    is_main: bool = False
+    """It is the value of a long table, so its labels name it without the name of its own column."""
+    parted_by: tuple["Column", ...] = ()
+    """The columns that tell its series from the others."""
+    more_quality: tuple[int, ...] = ()
+    """The indices of further columns that judge its values."""
+
+    @property
+    def qualities(self) -> tuple[int, ...]:
+        return () if self.quality is None else (self.quality, *self.more_quality)
+
+    @property
+    def is_named(self) -> bool:
+        return self.header != f"column {self.index + 1}"
+
+
+class SeveralSeries(TableError):
+    """A name fits more than one series of a long table."""
+
+    def __init__(self, wanted: str, found: Sequence[Column]) -> None:
+        self._wanted, self._found = wanted, found
+        super().__init__(self.advising(""))
+
+    def advising(self, option: str) -> str:
+        tags = self._found[0].parted_by
+        plain = any(re.match("tag|entity_id|_field|var_?name", folded(tag.name)) for tag in tags)
+        return (
+            f"{quoted(self._wanted)} fits {len(self._found):,} series, told apart by {listing(tags)} "
+            f"(--tag-column {for_option(tags, tags)}): {listing(self._found)}. Take one, as in "
+            f"{option}{shlex.quote(self._found[0].name)}"
+            + "; if all rows are readings of one meter, pass --tag-column none"
+            * (not plain)
+        )
 
 
 class Header(NamedTuple):
@@ -55,17 +100,57 @@ def listing(columns: Iterable[Column], limit: int = 60) -> str:
     )
 
 
+def for_option(columns: Sequence[Column], chosen: Sequence[Column]) -> str:
+    """Columns as they can be pasted after an option: by name, or by number where a name would not do."""
+    headers = Counter(folded(column.header) for column in columns)
+    plain = (
+        c.header
+        if re.fullmatch(r"[\w .]+", c.header) and headers[folded(c.header)] == 1
+        else str(c.index + 1)
+        for c in chosen
+    )
+    return shlex.quote(",".join(plain))
+
+
+def either(one: str | None, other: str | None) -> str | None:
+    """Two units that differ make one that nobody knows, which stops the read if the column is used."""
+    return f"{one} or {other}" if one and other and one != other else one or other
+
+
+def _is_made_of(name: str, parts: Sequence[str], needed: Sequence[str]) -> bool:
+    """Whether `name` is some of `parts` joined in any order, with all of `needed` among them."""
+    for part in {*parts, *needed}:
+        still = [other for other in needed if other != part]
+        if name == part and not still:
+            return True
+        if name.startswith(f"{part}.") and _is_made_of(
+            name[len(part) + 1 :], [p for p in parts if p != part], still
+        ):
+            return True
+    return False
+
+
+def _fits_labels(column: Column, name: str) -> bool:
+    own = [folded(column.aliases[-1])] if column.labels else []
+    return _is_made_of(name, [*column.labels, *own], [] if column.is_main else own)
+
+
 def find_column(columns: Sequence[Column], wanted: str) -> Column | None:
-    """By header, name, other header row or number, in that order. Two that fit equally are an error."""
+    """By header, name, other header row, labels or number, in that order. Two that fit alike are an error."""
     name = folded(wanted)
     tests: tuple[Callable[[Column], bool], ...] = (
         lambda column: folded(column.header) == name,
         lambda column: folded(column.name) == name,
         lambda column: name in map(folded, column.aliases),
-        lambda column: not column.key and name in (f"{column.index + 1}", f"column_{column.index + 1}"),
+        lambda column: _fits_labels(column, name),
+        lambda column: (
+            name.removeprefix("column_") == str(column.index + 1) and not any(map(str.isdecimal, column.key))
+        ),
     )
     for test in tests:
         found = [column for column in columns if test(column)]
+        if len({column.key for column in found}) > 1:
+            raise SeveralSeries(wanted, found)
         if len(found) > 1:
             numbers = "" if found[0].key else f" (columns {', '.join(str(c.index + 1) for c in found)})"
             raise TableError(
@@ -111,8 +196,13 @@ def _could_be_names(kinds: Sequence[Kind], typical: Sequence[Kind]) -> bool:
 def _is_units(cells: list[str], typical: Sequence[Kind], is_unit: Callable[[str], bool]) -> bool:
     over = [tidy(cell) for cell, below in zip(cells, typical, strict=False) if below is not Kind.DATE]
     words = [text for text in over if kind_of(text) is Kind.WORD]
-    units = sum(bool(_LIKE_A_UNIT.fullmatch(word)) or is_unit(word) for word in words)
+    units = sum(bool(LIKE_A_UNIT.fullmatch(word)) or is_unit(word) for word in words)
     return units > 0 and 4 * units >= len(words) and not any(kind_of(text) in DATA for text in over)
+
+
+def _is_figure(cell: str) -> bool:
+    """Such as 3/4 or <0.5, which is neither a name nor a number."""
+    return bool(re.fullmatch(r"[\W\d]*\d[\W\d]*", cell))
 
 
 def _names_row(
@@ -125,7 +215,12 @@ def _names_row(
         if below_names and _is_units(head[i][1], shape, is_unit):
             found = [above for above in found if above < i]
             break
-    best = max(reversed(found), key=lambda i: _filled(kinds[i][: len(shape)]), default=None)
+
+    def names(i: int) -> int:
+        row = zip(head[i][1], kinds[i][: len(shape)], strict=False)
+        return sum(kind is Kind.NUMBER or (kind is Kind.WORD and not _is_figure(cell)) for cell, kind in row)
+
+    best = max(reversed(found), key=names, default=None)
     return None if best is None else next(i for i in found if head[i][1] == head[best][1])
 
 
@@ -145,7 +240,8 @@ def find_header(head: list[Row], options: Options, is_unit: Callable[[str], bool
         names = _names_row(head, kinds, typical, is_unit) if options.header_row is None else None
 
     if names is not None:
-        first = next(i for i in range(names + 1, typical + 1) if any(kind in DATA for kind in kinds[i]))
+        rows = range(names + 1, typical + 1)
+        first = next(i for i in rows if any(kind in DATA for kind in kinds[i]) or _is_figure(head[i][1][0]))
     elif options.header_row == 0:
         first = 0
     else:
@@ -175,7 +271,7 @@ def find_header(head: list[Row], options: Options, is_unit: Callable[[str], bool
         seen = Counter(row[i] for row in kinds[first:] if i < len(row) and row[i].value > Kind.MISSING.value)
         kind = max(seen, key=lambda kind: seen[kind] * (3 if kind in DATA else 1), default=Kind.BLANK)
         column = replace(column, kind=kind)
-        columns.append(_with_cell_unit(column, (_cell(cells, i) for _, cells in head[first:]), is_unit))
+        columns.append(with_cell_unit(column, (_cell(cells, i) for _, cells in head[first:]), is_unit))
     return Header(columns, head[first][0], [written, *below])
 
 
@@ -188,16 +284,18 @@ def _column(index: int, title: str, unit_cell: str, aliases: list[str]) -> Colum
     name, unit = split_unit(header)
     below = unit_cell[1:-1].strip() if unit_cell[:1] in ("(", "[") else unit_cell
     if below.strip("-"):
-        # Two units that differ make one that nobody knows, which stops the read if the column is used.
-        unit = below if unit in (None, below) else f"{unit} or {below}"
+        unit = either(unit, below)
     others = [alias for alias in aliases if alias]
     others += [f"{alias}.{name}" for alias in others]
     return Column(index, header, name, unit, aliases=tuple(others))
 
 
-def _with_cell_unit(column: Column, cells: Iterable[str], is_unit: Callable[[str], bool]) -> Column:
-    """Takes a unit that is typed beside the numbers."""
+def with_cell_unit(column: Column, cells: Iterable[str], is_unit: Callable[[str], bool]) -> Column:
+    """Takes a unit that is typed beside all numbers, or a known one that is typed beside some."""
     if column.unit or column.kind is not Kind.NUMBER:
         return column
-    typed = (match["unit"] for match in map(match_number, cells) if match and match["unit"])
-    return replace(column, unit=next(filter(is_unit, typed), None))
+    typed = list(dict.fromkeys(match["unit"] for match in map(match_number, cells) if match))
+    if len(typed) == 1 and typed[0] and typed[0] not in MULTIPLIERS.keys() - {"K"}:
+        return replace(column, unit=typed[0], typed=typed[0], unit_in_cells=True)
+    known = (text for text in typed if text and text not in (*MULTIPLIERS, "M") and is_unit(text))
+    return replace(column, unit=next(known, None), unit_in_cells=True)

@@ -14,6 +14,8 @@ from drivers.tables.notes import quoted
 from drivers.tables.options import TableError
 
 MARKS = {"point": ".", "comma": ","}
+MULTIPLIERS = {"k": 3, "K": 3, "Mil": 6, "Mio": 6, "Bil": 9}
+"""Powers of ten, as dashboards write them after a number. M is left out: at some plants it is thousands."""
 _KINDS_COUNTED = 20
 _DIGITS = {
     mark: re.compile(
@@ -36,12 +38,21 @@ def possible_marks(cell: str) -> str:
 class NumberReader:
     """Gives NaN for a cell that holds no number, and counts those cells by their text.
 
-    `find_mark` is asked once, and only if a cell has a point or a comma.
+    `find_mark` is asked once, and only if a cell has a point or a comma. `typed` may stand after a number as
+    well as `unit`. With `kelvin`, a K is a unit and not a multiplier.
     """
 
     def __init__(
-        self, name: str, unit: str | None, find_mark: Callable[[], str], is_unit: Callable[[str], bool]
+        self,
+        name: str,
+        unit: str | None,
+        find_mark: Callable[[], str],
+        is_unit: Callable[[str], bool],
+        typed: str | None = None,
+        kelvin: bool = False,
     ) -> None:
+        self._own = (None, typed, unit)
+        self._powers = {sign: power for sign, power in MULTIPLIERS.items() if not (kelvin and sign in "kK")}
         self._name, self._unit, self._find_mark, self._is_unit = name, unit, find_mark, is_unit
         self.missing: Counter[str] = Counter()
 
@@ -68,20 +79,22 @@ class NumberReader:
             except ValueError:
                 values = np.array(list(map(_float_or_nan, plain)))
         for i in np.flatnonzero(~np.isfinite(values)).tolist():
-            value = self._read_one(cells[i], mark, lines[i])
+            value = self.read_one(cells[i], lines[i])
             if not math.isfinite(value):
                 self.count_missing(cells[i].strip())
             values[i] = value if math.isfinite(value) else math.nan
         return values
 
-    def _read_one(self, cell: str, mark: str, line: int) -> float:
+    def read_one(self, cell: str, line: int) -> float:
         if isinstance(cell, Exact):
             return float(cell)
         match = match_number(cell)
         if not match:
             return math.nan
         place = f"line {line}, column {self._name}: {quoted(cell)}"
-        if match["unit"] and match["unit"] != self._unit:
+        mark = self._mark if "." in match["digits"] or "," in match["digits"] else "."
+        power = 0 if match["unit"] in self._own else self._powers.get(match["unit"])
+        if power is None:
             if self._is_unit(match["unit"]):
                 raise TableError(f"{place} is not in the column's unit ({self._unit or 'none'}); convert it")
             return math.nan
@@ -96,7 +109,7 @@ class NumberReader:
         if not digits or sign is None:
             return math.nan
         whole = re.sub(r"\D", "", digits[1])
-        return float(f"{sign}0{whole}.{digits[2] or 0}{match['exponent'] or ''}")
+        return float(f"{sign}0{whole}.{digits[2] or 0}e{int((match['exponent'] or 'e0')[1:]) + power}")
 
 
 def _float_or_nan(text: str) -> float:

@@ -9,6 +9,8 @@ MAX_WORKBOOK_BYTES = 256 * 2**20
 MAX_UNPACKED_BYTES = 2 * 2**30
 MAX_WORKBOOK_TEXT_BYTES = 256 * 2**20
 """Of a workbook's parts other than its sheets, which are loaded whole."""
+MAX_LOADED_BYTES = 2**30
+"""Of an xls, xlsb or ods workbook, which is loaded whole."""
 MAX_TAGS = 100_000
 MAX_SORTED_BYTES = 2**30
 """Of parsed rows that are out of order and so have to be held in memory."""
@@ -36,7 +38,7 @@ class Options:
     """By column, in place of what the file says."""
     time_columns: tuple[str, ...] = ()
     time_format: str | None = None
-    """"epoch", "excel" or a `strptime` pattern."""
+    """"epoch", "excel", "interval", "offset" or a `strptime` pattern."""
     date_order: str | None = None
     """"dmy", "mdy" or "ymd"."""
     timezone: str | None = None
@@ -47,3 +49,9 @@ class Options:
     value_column: str | None = None
     quality_column: str | None = None
     good_quality: tuple[str, ...] = ()
+    start: str | None = None
+    """An ISO date and time. With it, the time column holds the time that has passed since."""
+    repeats: str | None = None
+    """"first", "last" or "highest": which of different values at one time counts."""
+    blanks: str | None = None
+    """"missing", or "hold" if a blank cell means that there is no new sample."""

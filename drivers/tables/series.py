@@ -6,24 +6,30 @@ sample is used, and memory stays flat unless the rows have to be sorted.
 
 import math
 import tempfile
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.tables.dates import DAY
 from drivers.tables.header import Column, listing
+from drivers.tables.notes import Notes, quoted
 from drivers.tables.options import MAX_SORTED_BYTES, TableError
 from drivers.tables.parse import Block, Parser
+from drivers.tables.repeats import other_series, why_repeated
+from drivers.tables.stamps import ELAPSED_ADVICE
 from drivers.tables.table import Table
+from drivers.tables.timing import unread_times
 
 CLOCK_STEP = 2 * 3_600_000
 """A rare step back of up to this many milliseconds is a clock being set."""
 IN_MEMORY_BYTES = 8 * 2**20
 """Of parsed rows, beyond which they go to the temporary file."""
 _BLOCK_BYTES = 2**17
-_FIELDS = ("time", "line", "key", "values")
+_BLANK = -math.inf
+_CHOICE = "choose with --repeats first, last or highest"
 
 
 class Sample(NamedTuple):
@@ -43,6 +49,9 @@ class Steps:
         self._last: int | None = None
         self.earliest, self.latest = 2**62, -(2**62)
         self._sizes: Counter[int] = Counter()
+        self.rows = 0
+        self.holds = 0.0
+        """Seconds for which a value holds at least, where the file says so."""
         self.count = {1: 0, -1: 0}
         self.longest = {1: (0, 0), -1: (0, 0)}
         """The size and the line of the longest step forward (1) and back (-1)."""
@@ -50,7 +59,7 @@ class Steps:
     def add(self, rows: Block) -> None:
         times: NDArray[np.int64] = rows["time"]
         steps = np.diff(times, prepend=times[0] if self._last is None else self._last)
-        self._last = int(times[-1])
+        self._last, self.rows = int(times[-1]), self.rows + len(times)
         self.earliest, self.latest = min(self.earliest, int(times.min())), max(self.latest, int(times.max()))
         for way in (1, -1):
             i = int(np.argmax(way * steps))
@@ -79,7 +88,28 @@ class Steps:
         """Rows further apart than this have a gap between them. Uneven rows get more room."""
         usual = self.usual
         regular = sum(count for size, count in self._sizes.items() if abs(size / 1000 - usual) <= usual / 5)
-        return 1.5 * usual if 2 * regular >= self._sizes.total() else 3 * self.quantile(0.9)
+        return max(1.5 * usual if 2 * regular >= self._sizes.total() else 3 * self.quantile(0.9), self.holds)
+
+    @property
+    def gaps(self) -> int:
+        limit = self.longest_usual * 1000
+        return sum(count for size, count in self._sizes.items() if size > limit)
+
+
+def need_times(table: Table) -> None:
+    """Series are told apart by their times, so a fault in those comes before any other."""
+    if not table.time_columns:
+        why = unread_times(table.columns, table.head) or (
+            "no column holds dates and times; name it with --time-column, and its form with "
+            f"--time-format if that is unusual. {ELAPSED_ADVICE}"
+        )
+        raise TableError(f"{why}. The columns are {listing(table.columns)}")
+    reader = table.stamp_reader()
+    texts = [(line, reader.text(cells)) for line, cells in table.sample]
+    if not table.options.skip_bad_rows and not any(reader.read(text) for _, text in texts):
+        raise TableError(
+            f"line {texts[0][0]}, column {listing(table.time_columns)}: {reader.explain(texts[0][1])}"
+        )
 
 
 class Series:
@@ -88,26 +118,29 @@ class Series:
     def __init__(
         self, table: Table, channels: Sequence[Column], progress: Callable[[float], None] = lambda share: None
     ) -> None:
-        if not table.time_columns:
-            raise TableError(
-                f"no column holds dates and times; name it with --time-column, and its form with "
-                f"--time-format if that is unusual. There are {listing(table.columns)}"
-            )
-        self._table, self._parser = table, Parser(table, channels)
+        need_times(table)
+        self._table, self._channels, self._parser = table, channels, Parser(table, channels, _BLANK)
         self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES)  # noqa: SIM115 (closed by __exit__)
         self._backwards = self._sort = False
+        self._sparse: set[int] = set()
+        self.rows_done = 0
         try:
             self._store(progress)
             self._measure()
             self._choose_order()
+            self.rows, self.missing = self._parser.rows, self._parser.missing
+            by_channel = {c: self._by_key[key] for key, own in enumerate(self._parser.members) for c in own}
+            self.steps = [by_channel[channel] for channel in range(len(channels))]
+            """Of each channel's own rows."""
+            self._judge_blanks()
+            self._check_repeats()
         except BaseException:
             self._file.close()
             raise
-        self.rows_done = 0
-        self.rows, self.missing = self._parser.rows, self._parser.missing
-        by_channel = {c: self._by_key[key] for key, own in enumerate(self._parser.members) for c in own}
-        self.steps = [by_channel[channel] for channel in range(len(channels))]
-        """Of each channel's own rows."""
+        if table.stores_changes:
+            table.notes.say("the file has only changes, so a value holds until its next row")
+            for steps in self.steps:
+                steps.holds = (self.all_steps.latest - self.all_steps.earliest) / 1000 + self.all_steps.usual
 
     def __enter__(self) -> Self:
         return self
@@ -148,6 +181,8 @@ class Series:
             return
         tag_by_tag = not any(steps.count[-1] for steps in self._by_key)
         sizes_fit = longest <= CLOCK_STEP and count <= max(1, self._parser.rows / 100)
+        if not (wanted or tag_by_tag or self._parser.folds_interleave):
+            self._check_step_back(sizes_fit)
         if wanted == "sort" or tag_by_tag or self._parser.folds_interleave:
             if self._parser.rows * self._parser.dtype.itemsize > MAX_SORTED_BYTES:
                 raise TableError(
@@ -162,14 +197,88 @@ class Series:
             f"the time steps back {count:,} time{'s' * (count > 1)}, by up to {_span(longest)} (line {line})"
         )
         if not (wanted == "keep" or sizes_fit):
+            twelve = "If the clock counts 12 hours, add AM and PM. " * (10 <= longest / 3_600_000 < 12)
             raise TableError(
-                f"{fact}. Pass --backsteps sort if the rows are out of order, or --backsteps keep if the "
-                "clock was set back; check --timezone and --date-order too"
+                f"{fact}. {twelve}Pass --backsteps sort if the rows are out of order, or --backsteps keep "
+                "if the clock was set back; check --timezone and --date-order too"
             )
         notes.say(
             f"{fact}: taken as a clock being set, so rows stay in the file's order (see --backsteps, and "
             "--timezone if it is the end of summer time)"
         )
+
+    def _check_step_back(self, sizes_fit: bool) -> None:
+        """Time also starts again where the next series begins, which must not pass for a clock being set."""
+        key, steps = max(enumerate(self._by_key), key=lambda item: item[1].longest[-1])
+        size, line = steps.longest[-1]
+        before = np.zeros(0, self._parser.dtype)
+        for rows in self._rows_of(key):
+            rows = np.concatenate([before[-1:], rows])
+            if len(at := np.flatnonzero(rows["line"][1:] == line)):
+                break
+            before = rows
+        last, first = rows[at[0] : at[0] + 2]
+        if advice := other_series(self._table, self._channels, (int(last["line"]), line)):
+            raise TableError(f"line {line}: the time steps back by {_span(size)}. {advice}")
+        seen: dict[int, np.void] = {}
+        for rows in self._rows_of(key) if sizes_fit else ():
+            for row in rows[(rows["time"] >= first["time"]) & (rows["time"] <= last["time"])]:
+                other = seen.setdefault(int(row["time"]), row)
+                a, b = other["values"], row["values"]
+                if (np.isfinite(a) & np.isfinite(b) & (a != b)).any():
+                    lines = int(other["line"]), int(row["line"])
+                    raise TableError(
+                        f"{_repeat(lines)}, after a step back on line {line}. "
+                        f"{why_repeated(self._table, self._channels, lines, 'pass --backsteps keep')}"
+                    )
+
+    def _rows_of(self, key: int) -> Iterator[Block]:
+        return (rows for block in self._blocks() if len(rows := block[block["key"] == key]))
+
+    def _judge_blanks(self) -> None:
+        """Blanks mean "no new sample" in a column that is often blank, and has no gaps without those rows.
+
+        In a sheet of days, they are days without a measurement.
+        """
+        wanted, notes = self._table.options.blanks, self._table.notes
+        if wanted == "missing" or (not wanted and self.all_steps.usual >= DAY / 2000):
+            return
+        is_wide = len(self._table.numbers) > 1
+        for key, members in enumerate(self._parser.members):
+            for place, channel in enumerate(members):
+                if not (blanks := self.missing[channel]["blank"]):
+                    continue
+                steps, breaks = self._without_blanks(key, place)
+                name = quoted(self._channels[channel].header)
+                if steps.rows and (wanted or (is_wide and breaks >= max(2, steps.rows / 20, 2 * steps.gaps))):
+                    self._sparse.add(channel)
+                    self.steps[channel] = steps
+                    del self.missing[channel]["blank"]
+                    notes.say(f"blanks in column {name} are taken as no new sample (see --blanks)")
+                elif 10 * blanks > steps.rows > 0:
+                    notes.say(f"blanks in column {name} are unknown; for no new sample, pass --blanks hold")
+
+    def _without_blanks(self, key: int, place: int) -> tuple[Steps, int]:
+        """The steps of a channel's other rows, and how often blanks come between two of them."""
+        steps, runs, was_blank = Steps(), 0, True
+        for rows in self._rows_of(key):
+            blank = rows["values"][:, place] == _BLANK
+            runs += int(np.count_nonzero(~blank & np.append(was_blank, blank[:-1])))
+            was_blank = bool(blank[-1])
+            if not blank.all():
+                steps.add(rows[~blank])
+        return steps, runs - 1
+
+    def _check_repeats(self) -> None:
+        """Before the first sample is used. It looks only at rows that may share a time with a neighbour."""
+
+        def suspects(block: Block) -> Block:
+            same = np.concatenate([[True], np.diff(block["time"]) == 0, [True]])
+            return np.compress(same[1:] | same[:-1], block)
+
+        if any(steps.rows > 1 + steps.count[1] + steps.count[-1] for steps in self._by_key):
+            deque(self._samples(map(suspects, self._blocks()), self._table.notes), 0)
+            self.rows_done = 0
 
     def _blocks(self) -> Iterator[Block]:
         dtype, rows = self._parser.dtype, self._parser.rows
@@ -186,36 +295,67 @@ class Series:
             yield np.frombuffer(self._file.read(size * dtype.itemsize), dtype)[::way]
 
     def __iter__(self) -> Iterator[Sample]:
-        """Rows of one time make one sample, unless they give a channel two different numbers."""
+        """Rows of one time make one sample."""
+        return self._samples(self._blocks(), Notes())
+
+    def _samples(self, blocks: Iterable[Block], notes: Notes) -> Iterator[Sample]:
         members, step = self._parser.members, round(self.all_steps.usual * 1000) or 1000
         held: Sample | None = None
+        lines: dict[int, int] = {}
         clock = shift = 0
-        for block in self._blocks():
-            for time, line, key, numbers in zip(*(block[f].tolist() for f in _FIELDS), strict=True):
+        for block in blocks:
+            for time, line, key, numbers in zip(*self._fields(block), strict=True):
                 values = dict(zip(members[key], numbers, strict=False))
+                if self._sparse and not (values := {c: v for c, v in values.items() if v != _BLANK}):
+                    continue
                 if held is None:
                     shift, clock = -time, -1
-                elif time == held.time and self._merge(held.values, values, line):
+                elif time == held.time:
+                    self._merge(held, values, line, lines, notes)
                     continue
                 else:
                     yield held
                     if time < held.time:
                         shift = clock + step - time
                 clock = max(time + shift, clock + 1)
-                held = Sample(time, clock / 1000, line, values)
+                held, lines = Sample(time, clock / 1000, line, values), {}
             self.rows_done += len(block)
         if held:
             yield held
 
-    def _merge(self, held: dict[int, float], new: dict[int, float], line: int) -> bool:
-        shared = held.keys() & new.keys()
-        if any(abs(held[channel] - new[channel]) > 0 for channel in shared):
-            self._table.notes.count("rows that repeat a time with other values, all kept", line)
-            return False
-        if shared:
-            self._table.notes.count("rows that repeat a time and its values, merged", line)
-        held.update({c: value for c, value in new.items() if c not in held or not math.isnan(value)})
-        return True
+    def _fields(self, block: Block) -> Iterator[list[Any]]:
+        sparse = np.zeros((len(self._parser.members), block["values"].shape[1]), bool)
+        for key, members in enumerate(self._parser.members if self._sparse else ()):
+            sparse[key, : len(members)] = [channel in self._sparse for channel in members]
+        yield from (block[name].tolist() for name in ("time", "line", "key"))
+        yield np.where(
+            (block["values"] == _BLANK) & ~sparse[block["key"]], math.nan, block["values"]
+        ).tolist()
+
+    def _merge(
+        self, held: Sample, new: dict[int, float], line: int, lines: dict[int, int], notes: Notes
+    ) -> None:
+        """`lines` are those of the values that did not come with the sample's first row."""
+        choice, what = self._table.options.repeats, None
+        for channel, value in new.items():
+            old = held.values.get(channel)
+            if old is None or math.isnan(old):
+                held.values[channel], lines[channel] = value, line
+            elif abs(old - value) > 0:
+                if not choice:
+                    pair = lines.get(channel, held.line), line
+                    advice = why_repeated(self._table, [self._channels[channel]], pair, _CHOICE)
+                    raise TableError(f"{_repeat(pair)}, {old:g} and {value:g}. {advice}")
+                later = choice == ("first" if self._backwards else "last")
+                held.values[channel] = value if later or (choice == "highest" and value > old) else old
+                what = f"rows that repeat a time with other values, of which the {choice} counts"
+            what = what or (old is not None and "rows that repeat a time and its values, merged") or None
+        if what:
+            notes.count(what, line)
+
+
+def _repeat(lines: tuple[int, int]) -> str:
+    return f"lines {min(lines)} and {max(lines)} have the same time and different values"
 
 
 def _span(ms: int) -> str:

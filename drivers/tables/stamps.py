@@ -1,5 +1,6 @@
-"""Finds the columns that hold a row's time, and reads them."""
+"""Reads a row's time from the cells that hold it."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timedelta, tzinfo
@@ -7,87 +8,49 @@ from functools import cached_property
 from itertools import pairwise
 from operator import itemgetter
 
-from drivers.tables.cells import Kind, Row, folded, tidy
-from drivers.tables.dates import DAY, ORDERS, parse_clock, readings, split_stamp
-from drivers.tables.header import Column, listing, need_column
+from drivers.tables.cells import Kind, Row, cells_of, folded, match_number, tidy
+from drivers.tables.dates import (
+    DAY,
+    MIDNIGHT,
+    ORDERS,
+    Stamp,
+    by_pattern,
+    from_number,
+    lacks_year,
+    parse_clock,
+    readings,
+    split_stamp,
+)
+from drivers.tables.header import Column
 from drivers.tables.notes import Notes, quoted
 from drivers.tables.options import Options, TableError
+from drivers.tables.timing import is_suffix, time_columns
 from drivers.tables.zones import naive, offset_of_name
 
-Stamp = tuple[int, bool]
-"""Milliseconds since 1970, and whether that is UTC rather than the local clock."""
+__all__ = ["ElapsedReader", "Stamp", "StampReader", "time_columns"]
 
-_MS = timedelta(milliseconds=1)
-_EXCEL_1970 = 25569
 _REMEMBERED = 100_000
-_MIDNIGHT = re.compile(r"[ T](00?:00(:00(\.0+)?)?|12:00(:00)? AM)$")
-_TIME_NAME = re.compile(
-    r"_?(t|ts|(date_?/?_?)?time(_?stamp)?|date|epoch|unix(_?time)?|zeit(stempel)?|datum|fecha|data|tijd)"
-    r"(_(utc|local|s|ms|us|ns))?"
+_FORMS = (None, "epoch", "excel", "interval", "offset")
+_SPAN = re.compile(r"(?<![\dT:])(\d{1,2}:\d\d)[-–](\d{1,2}:\d\d)\s*$")
+_DURATIONS = {
+    name: ms
+    for names, ms in (
+        ("ms", 1), ("s sec secs second seconds", 1000), ("min mins minute minutes", 60_000),
+        ("h hr hrs hour hours", 3_600_000), ("d day days", DAY),
+    )
+    for name in names.split()
+}  # fmt: skip
+ELAPSED_ADVICE = (
+    'If it is the time since a start, pass --start "YYYY-MM-DD hh:mm", and its unit with --unit COLUMN=UNIT '
+    "(s, min, h or d)"
 )
-_PARTS = (
-    "year yr yyyy jahr", "month mon monat", "day dd tag", "hour hr hh stunde", "minute min", "second sec ss",
-)  # fmt: skip
 
 
-def _named(columns: Sequence[Column], part: str) -> list[Column]:
-    return [column for column in columns if folded(column.name) in part.split()][:1]
-
-
-def time_columns(columns: Sequence[Column], head: Sequence[Row], options: Options) -> list[Column]:
-    """The columns that together give the time, largest unit first; none if the table has no times."""
-    if options.time_columns:
-        return [need_column(columns, name, "--time-column") for name in options.time_columns]
-    named = [column for column in columns if _TIME_NAME.fullmatch(folded(column.name))]
-    dates = [column for column in columns if column.kind is Kind.DATE]
-    if len(dates) > 1:
-        chosen = [column for column in dates if column in named]
-        if len(chosen) != 1:
-            raise TableError(f"{listing(dates)} all hold dates; choose with --time-column NAME or NUMBER")
-        dates = chosen
-    samples = {c: [tidy(cells[c.index]) for _, cells in head if c.index < len(cells)] for c in named + dates}
-    if not dates:
-        dates = [column for part in _PARTS[:3] for column in _named(columns, part)]
-        if len(dates) < 3:
-            dates = [c for c in named if options.time_format or any(map(_from_number, samples[c][:3]))]
-        if len(dates) == 2:
-            raise TableError(f"{listing(dates)} could both be the time; choose with --time-column")
-    if not dates or any(_has_time_of_day(text) for text in samples.get(dates[0], ())):
-        return dates
-    clocks = [column for column in columns if column.kind is Kind.CLOCK]
-    if len(clocks) > 1:
-        raise TableError(f"{listing(clocks)} all hold times of day; choose with --time-column DATE,TIME")
-    if not clocks and (unread := [c for c in named if c not in dates and folded(c.name) == "time"]):
-        clocks = unread
-    for part in () if clocks else _PARTS[3:]:
-        if not _named(columns, part):
-            break
-        clocks += _named(columns, part)
-    return dates + clocks
-
-
-def _has_time_of_day(text: str) -> bool:
-    stamp = _from_number(text)
-    return stamp[1] or stamp[0] % DAY > 0 if stamp else bool(split_stamp(_MIDNIGHT.sub("", text))[1])
-
-
-def _from_number(text: str, form: str | None = None) -> Stamp | None:
-    """An Excel serial, an epoch count or a date in bare digits. Their ranges do not overlap."""
-    if not re.fullmatch(r"\d{1,19}([.,]\d+)?([eE]\+?\d\d?)?", text):
-        return None
-    number = float(text.replace(",", "."))
-    if form == "excel" or (not form and 25569 <= number < 73051):
-        # A serial has too few digits for milliseconds.
-        return (round((number - _EXCEL_1970) * 86400) * 1000, False) if 366 < number < 1e5 else None
-    if not form and len(text) in (8, 12, 14) and text.isdecimal() and text.startswith(("19", "20")):
-        day, clock = readings(text[:8]).get(""), parse_clock("{}{}:{}{}:{}{}".format(*text[8:].ljust(6, "0")))
-        return None if day is None or clock is None else (day + clock.ms, False)
-    if not form and re.fullmatch(r"20[0-4]\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d", text):
-        return None  # a date with its hour, or Unix time in the 2030s
-    for per_second in (1, 1e3, 1e6, 1e9):
-        if (0 if form else 6e8) <= number / per_second < 4.2e9:
-            return round(number / per_second * 1000), True
-    return None
+def _duration_unit(column: Column, options: Options) -> int | None:
+    """In milliseconds."""
+    names = (folded(column.header), folded(column.name), str(column.index + 1))
+    given = [unit for name, unit in options.units.items() if folded(name) in names]
+    return _DURATIONS.get(folded(given[0] if given else column.unit or folded(column.name).split("_")[-1]))
 
 
 def _date_text(parts: list[str]) -> str:
@@ -95,17 +58,22 @@ def _date_text(parts: list[str]) -> str:
     if len(parts) == 3:
         century = ("19" if parts[0] >= "69" else "20") if len(parts[0]) == 2 else ""
         return century + "-".join(parts)
-    stamp = _from_number(parts[0]) if parts[0].isdecimal() else None
-    return naive(stamp[0]).date().isoformat() if stamp else _MIDNIGHT.sub("", parts[0])
+    stamp = from_number(parts[0]) if parts[0].isdecimal() else None
+    return naive(stamp[0]).date().isoformat() if stamp else MIDNIGHT.sub("", parts[0])
 
 
-def _clock_text(parts: list[str], packed: int) -> str:
-    """Of one cell, or of hours, minutes and seconds. `packed` is the width of a form such as 1405."""
+def _clock_text(parts: list[str], packed: int, shares: bool) -> str:
+    """Of one cell, or of hours, minutes and seconds.
+
+    `packed` is the width of a form such as 1405. `shares` are a spreadsheet's shares of a day.
+    """
     text = parts[0]
     if ":" in text:
-        return text
-    if len(parts) == 1 and re.fullmatch(r"0[.,]\d+", text):  # a spreadsheet's share of a day
-        return f"{naive(round(float(text.replace(',', '.')) * 86400) * 1000):%H:%M:%S}"
+        widths = (2, 3)[text.count(":") - 1 :]  # seconds and milliseconds may follow
+        return ":".join([text, *map(str.zfill, parts[1:], widths)])
+    if shares and re.fullmatch(r"[01]([.,]\d+)?", text):
+        minutes, seconds = divmod(round(float(text.replace(",", ".")) * 86400), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     if not all(part.isdecimal() for part in parts):
         return " ".join(parts)
     if packed:
@@ -115,22 +83,91 @@ def _clock_text(parts: list[str], packed: int) -> str:
 
 def _joiner(columns: Sequence[Column], head: Sequence[Row]) -> Callable[[list[str]], str]:
     """Gives a row's time as one text."""
+    if len(columns) > 1 and is_suffix(columns[-1], head):
+        time, index = _joiner(columns[:-1], head), columns[-1].index
+        return lambda cells: f"{time(cells).strip()} {cells[index]}".strip()
     pick = itemgetter(*(column.index for column in columns))
     if len(columns) == 1:
         return pick
     split = 3 if len(columns) > 2 and columns[0].kind is not Kind.DATE else 1
-    last = columns[-1]
-    digits = max(len(tidy(cells[last.index])) for _, cells in head if last.index < len(cells))
-    packed = digits + digits % 2 if len(columns) == split + 1 and digits > 2 else 0
+    last, alone = columns[-1], len(columns) == split + 1
+    clocks = list(filter(None, cells_of(last.index, head)))
+    digits = max((len(text) for text in clocks if text.isdecimal()), default=0)
+    packed = digits + digits % 2 if alone and digits > 2 else 0
+    fractions = {match[1] for text in clocks if (match := re.fullmatch(r"\d+[.,](\d+)", text))}
+    shares = alone and bool(fractions) and not any(re.match(r"0*([2-9]|1\d|1[.,]0*[1-9])", t) for t in clocks)
+    if alone and "50" in fractions and fractions <= {"00", "25", "50", "75"} and not shares:
+        raise TableError(
+            f"column {quoted(last.header)} may hold hours with decimals, or hours and minutes; write its "
+            "times as 06:30"
+        )
 
     def join(cells: list[str]) -> str:
         parts = [part.strip().removesuffix(".0") for part in pick(cells)]
         if not all(parts):
             return f"{' '.join(parts)} (incomplete)" if any(parts) else ""
+        if last.kind is Kind.DATE and alone:
+            parts[-1] = split_stamp(parts[-1])[1] or "0:00"
         date = _date_text(parts[:split])
-        return f"{date} {_clock_text(parts[split:], packed)}" if parts[split:] else date
+        return f"{date} {_clock_text(parts[split:], packed, shares)}" if parts[split:] else date
 
     return join
+
+
+def _spaced(columns: Sequence[Column]) -> Callable[[list[str]], str]:
+    return lambda cells: " ".join(tidy(cells[column.index]) for column in columns)
+
+
+def _are_intervals(texts: Iterable[str]) -> bool:
+    """06:00-07:00 is an interval or a time with an offset. Intervals keep their length, offsets their end."""
+    found = [match for text in texts if (match := _SPAN.search(text))]
+    spans = [[int(clock[:-3]) * 60 + int(clock[-2:]) for clock in match.groups()] for match in found]
+    ends, lengths = {end for _, end in spans}, {(end - start) % 1440 for start, end in spans}
+    if len(ends) > min(len(lengths), 2) or any(not 0 < end <= 720 for end in ends):
+        return True
+    if len(ends) < len(lengths) or all(end <= start for start, end in spans):
+        return False
+    raise TableError(
+        f"{quoted(found[0][0])} may be an interval, or a time with its offset from UTC; pass --time-format "
+        "interval or --time-format offset"
+    )
+
+
+class ElapsedReader:
+    """Times that count from `options.start`. `number` reads a cell."""
+
+    def __init__(
+        self, column: Column, options: Options, zone: tzinfo, number: Callable[[str], float]
+    ) -> None:
+        self.text, self._number = itemgetter(column.index), number
+        self._column, self._unit = column, _duration_unit(column, options)
+        try:
+            start = datetime.fromisoformat(options.start or "")
+        except ValueError:
+            raise TableError(f"--start: {options.start!r} is not of the form 2025-03-14 06:00") from None
+        offset = start.utcoffset() if start.tzinfo else zone.utcoffset(start)
+        self._start = (start.replace(tzinfo=None) - naive(0) - (offset or timedelta())) // timedelta(
+            milliseconds=1
+        )
+
+    def read(self, text: str) -> Stamp | None:
+        clock = re.fullmatch(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", text.strip())
+        number = (
+            int(clock[1]) + int(clock[2]) / 60 + float(clock[3] or 0) / 3600 if clock else self._number(text)
+        )
+        unit = 3_600_000 if clock and clock[3] else self._unit
+        if math.isnan(number):
+            return None
+        if unit is None or (clock and unit not in (60_000, 3_600_000)):
+            raise TableError(
+                f"column {quoted(self._column.header)} does not say in what unit {quoted(text)} is; pass "
+                f"--unit {self._column.index + 1}=UNIT, with {'min or h' if clock else 's, min, h or d'}"
+            )
+        time = self._start + number * unit
+        return (round(time), True) if 0 <= time < 7e12 else None
+
+    def explain(self, text: str) -> str:
+        return f"{quoted(text)} is no elapsed time that ends between 1970 and 2190 (see --start)"
 
 
 class StampReader:
@@ -145,9 +182,21 @@ class StampReader:
         all_rows: Callable[[], Iterable[Row]],
         notes: Notes,
     ) -> None:
-        self.text = _joiner(columns, head)
         self._options, self._zone, self._all_rows, self._notes = options, zone, all_rows, notes
-        self._utc = any("utc" in re.split(r"[\W_]", folded(column.header)) for column in columns)
+        form = options.time_format
+        self._pattern = None if form in _FORMS else form
+        self._count = form if form in ("epoch", "excel") else None
+        self._is_duration = len(columns) == 1 and not form and _duration_unit(columns[0], options)
+        rows = [cells for _, cells in head if len(cells) > max(column.index for column in columns)]
+        spaced = _spaced(columns)
+        if self._pattern and any(by_pattern(spaced(cells), self._pattern) for cells in rows):
+            self.text = spaced
+        else:
+            self.text = text = _joiner(columns, head)
+            if self._pattern and not any(by_pattern(tidy(text(cells)), self._pattern) for cells in rows):
+                self.text = spaced
+            elif form == "interval" or (not form and _are_intervals(map(text, rows))):
+                self.text = lambda cells: _SPAN.sub(r"\1", text(cells))
         self._days: dict[str, int] = {}
         self._clocks: dict[str, Stamp] = {}
         self._forms: dict[bool, str] = {}
@@ -163,37 +212,29 @@ class StampReader:
         return day + clock[0], clock[1]
 
     def _parse(self, written: str, cut: int) -> Stamp | None:
-        text, form = tidy(written), self._options.time_format
-        if form and form not in ("epoch", "excel"):
-            return self._by_pattern(text, form)
-        if (stamp := _from_number(text, form)) or form:
-            if stamp and not form:
+        text = tidy(written)
+        if self._pattern:
+            return by_pattern(text, self._pattern)
+        if (stamp := from_number(text, self._count)) or self._count:
+            if stamp and self._is_duration and not stamp[1]:
+                return None  # 30000 seconds are not a spreadsheet's day
+            if stamp and not self._count:
                 self._notes.say("times are numbers, read as " + ("Unix time" if stamp[1] else "dates"))
-            return stamp and (stamp[0], stamp[1] or self._utc)
-        plain = parse_clock(written[cut:]) if cut else None
-        date, time = (tidy(written[:cut]), written[cut:]) if plain else split_stamp(text[:100])
+            return stamp
+        date, time = tidy(written[:cut]), written[cut:]
+        if not (plain := cut and parse_clock(time) and readings(date)):
+            date, time = split_stamp(text[:100])
         day, clock = self._day(date), parse_clock(time or "0:00")
         if day is None or clock is None:
             return None
         if clock.zone_name:
             return day + clock.ms - offset_of_name(clock.zone_name, day + clock.ms, self._zone), True
-        ms, utc = clock.ms - (clock.offset or 0), self._utc or clock.offset is not None
+        ms, utc = clock.ms - (clock.offset or 0), clock.offset is not None
         if plain and len(self._clocks) < _REMEMBERED:
             self._clocks[time] = ms, utc
         if plain and len(self._days) < _REMEMBERED:
             self._days[written[:cut]] = day
         return day + ms, utc
-
-    def _by_pattern(self, text: str, pattern: str) -> Stamp | None:
-        try:
-            moment = datetime.strptime(text, pattern)
-        except (ValueError, re.error):
-            return None
-        if not 1900 < moment.year < 2200:  # a pattern with no year gives 1900
-            return None
-        offset = moment.utcoffset()
-        local = (moment.replace(tzinfo=None) - naive(0)) // _MS
-        return (local, self._utc) if offset is None else (local - offset // _MS, True)
 
     def _day(self, text: str) -> int | None:
         found = readings(text, self._options.date_order)
@@ -211,12 +252,17 @@ class StampReader:
         """Why `read` gave None."""
         if not text.strip():
             return "the time is blank"
-        if self._options.time_format:
-            return f"{quoted(text)} is no time, with its year, of the form {self._options.time_format!r}"
+        if form := self._pattern or self._count:
+            joining = "--time-column A,B joins columns"
+            return f"{quoted(text)} is no time, with its year, of the form {form!r} ({joining})"
         if found := readings(split_stamp(tidy(text)[:100])[0]):
             if "" not in found and self.order not in found:
                 return f"{quoted(text)} is not a date with the {ORDERS[self.order]} (see --date-order)"
             return f"{quoted(text)} has no valid time of day"
+        if match_number(text) or re.fullmatch(r"\d+(:\d\d)+", text.strip()):
+            return f"{quoted(text)} is no date (--time-format takes other forms). {ELAPSED_ADVICE}"
+        if lacks_year(tidy(text)):
+            return f"{quoted(text)} is a date with no year"
         return f"{quoted(text)} is not a valid time (--time-format takes any other form)"
 
     @cached_property

@@ -3,21 +3,27 @@
 import re
 import stat
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
+from datetime import tzinfo
 from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
 
-from drivers.tables import long
+from drivers.tables import flux, long
+from drivers.tables.beside import QualityReader, names_another_thing
+from drivers.tables.blocks import Blocks
 from drivers.tables.cells import Exact, Kind, Row, is_datum, tidy
 from drivers.tables.header import Column, find_header
+from drivers.tables.labels import could_be_label, find_labels
 from drivers.tables.notes import Notes, quoted
 from drivers.tables.numbers import MARKS, NumberReader, possible_marks
 from drivers.tables.options import HEAD_ROWS, Options, TableError
-from drivers.tables.stamps import StampReader, time_columns
+from drivers.tables.packed import ZIP, Scratch, is_packed, start_of, unpack
+from drivers.tables.stamps import ElapsedReader, StampReader
 from drivers.tables.text import TextFile
-from drivers.tables.workbook import Workbook
+from drivers.tables.timing import header_zone, is_time_name
+from drivers.tables.workbook import XLS, Workbook
 from drivers.tables.zones import find_zone
 
 _SUMMARY = re.compile(
@@ -28,18 +34,13 @@ _SUMMARY = re.compile(
 
 
 def _open(path: Path, options: Options, notes: Notes) -> TextFile | Workbook:
-    if not stat.S_ISREG(path.stat().st_mode):
-        raise TableError("this is a folder or a pipe; a table must be a file")
-    with path.open("rb") as file:
-        start = file.read(8)
-    if start.startswith(b"PK\x03\x04"):
+    start = start_of(path)
+    if start.startswith((b"BZh9", b"\xfd7zXZ", b"7z\xbc", b"Rar!")) or is_packed(path):
+        raise TableError("this file is compressed, and not as one zip or gz; unpack it first")
+    if start.startswith((ZIP, XLS)):
         book = Workbook(path, options)
         notes.say(f"the sheet is {quoted(book.sheet)}")
         return book
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise TableError("this is an old .xls workbook, or one with a password; save it as plain xlsx or CSV")
-    if start.startswith((b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc")):
-        raise TableError("this file is compressed; unpack it first")
     return TextFile(path, options, notes)
 
 
@@ -51,7 +52,8 @@ class Table:
     """Opening one finds its form. It keeps no file open, and each pass reads the file anew.
 
     `is_unit` tells whether a text names a unit, for rows of units and units typed beside numbers. `group`
-    names a column, if the file has it, whose values part the rows as tags do.
+    names a column, if the file has it, whose values part the rows as tags do. `timezone` holds where
+    neither the options nor the file name one.
     """
 
     def __init__(
@@ -60,49 +62,165 @@ class Table:
         options: Options,
         is_unit: Callable[[str], bool] = lambda text: False,
         group: str | None = None,
+        timezone: str | None = None,
     ) -> None:
-        self.options, self.notes, self.zone = options, Notes(), find_zone(options.timezone)
+        self.options, self.notes = options, Notes()
+        self._zone = find_zone(options.timezone or timezone)
         self._is_unit, self._group = is_unit, group
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise TableError("this is a folder or a pipe; a table must be a file")
+        if is_packed(path):
+            self._scratch = Scratch()
+            unpack(path, self._scratch.path / "table", self.notes)
+            path = self._scratch.path / "table"
         self.source = _open(path, options, self.notes)
-        with closing(self.source.rows()) as rows:
-            head = list(islice((row for row in rows if tidy("".join(row[1]))), HEAD_ROWS))
+        self._is_flux = False
+        head = self._first_rows()
+        if self.source.delimiter and flux.is_flux(head):
+            self._is_flux = True
+            head = self._first_rows()
         self._header = find_header(head, options, is_unit, self.notes)
-        self._head = [row for row in head if row[0] >= self._header.first_line]
+        self.above = "\n".join(
+            " ".join(cells)
+            for line, cells in head
+            if line < self._header.first_line and cells not in self._header.rows
+        )
+        """The titles and remarks above the table."""
         self.columns = self._header.columns
+        self.head = [row for row in head if row[0] >= self._header.first_line]
+        """The first rows below the header, as they are written."""
+
+    def _source_rows(self) -> Generator[Row]:
+        return flux.as_one_table(self.source.rows()) if self._is_flux else self.source.rows()
+
+    def _first_rows(self) -> list[Row]:
+        with closing(self._source_rows()) as rows:
+            return list(islice((row for row in rows if tidy("".join(row[1]))), HEAD_ROWS))
+
+    @cached_property
+    def sample(self) -> list[Row]:
+        """The head without its totals, remarks and repeats of the header, each row as wide as the table."""
+        width = len(self.columns)
+        rows = (row for row in self.head if not _is_words(row[1]) and not self._is_summary(row[1]))
+        return [(line, (cells + [""] * width)[:width]) for line, cells in list(rows) or self.head]
+
+    @cached_property
+    def _blocks(self) -> Blocks:
+        return Blocks(self.columns, self.sample, self.options)
 
     @cached_property
     def time_columns(self) -> list[Column]:
-        return time_columns(self.columns, self._head, self.options)
+        """Of the table, or of its first values if each has its own."""
+        return self._blocks.first
+
+    def times_of(self, column: Column) -> list[Column]:
+        return self._blocks.of(column) if self.time_columns else []
+
+    @property
+    def zone(self) -> tzinfo:
+        return self.zone_of(self.time_columns)
+
+    def zone_of(self, times: Sequence[Column]) -> tzinfo:
+        """Of times that carry no offset."""
+        if self.options.timezone:
+            return self._zone
+        stated = header_zone(self.columns, self.sample, times, self.above, self._zone)
+        return stated or (self._zone if times == self.time_columns else self.zone)
+
+    @cached_property
+    def _named_shape(self) -> long.Shape:
+        return long.find_shape(self.columns, self.options, self._group, self.time_columns)
+
+    @cached_property
+    def described(self) -> list[Column]:
+        """The columns other than the times, each tied to those that state its quality and its unit."""
+        times = self._blocks.times if self.time_columns else set()
+        columns = [column for column in self.columns if column not in times]
+        return long.described(columns, self._named_shape, self.sample, self.options, self._is_unit)
+
+    @cached_property
+    def numbers(self) -> list[Column]:
+        """The columns that hold measured values."""
+        taken = {i for column in self.described for i in column.qualities} | set(self._named_shape.keys)
+        found = [c for c in self.described if c.kind is Kind.NUMBER and c.index not in taken]
+        return [column for column in found if not could_be_label(column, self.sample)]
+
+    @cached_property
+    def tag_columns(self) -> list[Column]:
+        """All that say to which series a row belongs: by the options, by their names, or by the rows."""
+        shape = self._named_shape
+        known = long.named_tags(self.columns, shape, self.options)
+        taken = {i for c in self.described for i in (*c.qualities, c.unit_column)}
+        taken |= {column.index for column in (*known, shape.value) if column}
+        free = (self.columns[column.index] for column in self.described if column.index not in taken)
+        labels = [column for column in free if could_be_label(column, self.sample)]
+        if self.options.tag_column or not labels or not self.time_columns:
+            return known
+        reader, narrow = self.stamp_reader(), len(self.numbers) == 1
+
+        def time_of(cells: list[str]) -> int | None:
+            stamp = reader.read(reader.text(cells))
+            return stamp and stamp[0]
+
+        def rows() -> Iterable[Row]:
+            """A pass over a wide table or a workbook takes long. `Series` stops if the head has misled."""
+            return self.rows(Notes()) if (known or narrow) and self.source.delimiter else self.sample
+
+        return known + find_labels(
+            labels, known, self.sample, rows, time_of, 0.4 if narrow and not known else 0.9
+        )
+
+    @property
+    def keys(self) -> list[int]:
+        return [column.index for column in self.tag_columns]
 
     @cached_property
     def shape(self) -> long.Shape:
-        return long.find_shape(self.columns, self.options, self._group)
+        shape = self._named_shape
+        tag = next((column for column in self.tag_columns if column != shape.group), None)
+        numbers = [column for column in self.numbers if column.index not in self.keys]
+        value = shape.value or (numbers[0] if len(numbers) == 1 else None)
+        if self.options.value_column and not tag:
+            raise TableError("a long table needs both --tag-column and --value-column")
+        return shape._replace(tag=tag, value=value if tag else None)
 
     @cached_property
     def channels(self) -> list[Column]:
         """The series that the table holds: its columns, or the tags of a long table."""
-        columns = long.with_quality(self.columns, self.shape, self.options)
-        if self.shape.keys:
-            columns = long.keyed_columns(columns, self.shape, self.rows(Notes()))
-        times = {column.index for column in self.time_columns}
-        return [column for column in columns if column.index not in times]
+        if not self.shape.keys:
+            return self.described
+        more = self.tag_columns[len(self.shape.keys) :]
+        return long.keyed_columns(self.described, self.shape, self.rows(Notes()), more, self._is_unit)
+
+    @property
+    def stores_changes(self) -> bool:
+        """Home Assistant writes a row only when a value changes, and "unavailable" when it is lost."""
+        return {"entity_id", "last_changed"} <= {column.header for column in self.columns}
 
     def rows(self, notes: Notes) -> Iterator[Row]:
         """The rows below the header, each as wide as it. Whatever else stands there goes into `notes`."""
         width, first = len(self.columns), self._header.first_line
         headers = {tuple(map(tidy, cells)) for cells in self._header.rows if cells}
-        names = {cell for cells in self._header.rows[:1] for cell in cells if cell}
-        repeated_at = -1
-        with closing(self.source.rows()) as rows:
+        names = {tidy(cell) for cells in self._header.rows[:1] for cell in cells if cell}
+        repeated_at, start = -1, self.columns[0]
+        times = (
+            c.index
+            for c in self.columns
+            if c.kind is Kind.DATE or (c.kind is Kind.NUMBER and is_time_name(c))
+        )
+        probe = next(times, 0) if start.kind is Kind.WORD or self._is_flux else 0
+        with closing(self._source_rows()) as rows:
             for row in rows:
                 line, cells = row
                 if line < first:
                     continue
-                if len(cells) == width and cells[0][:1].isdecimal():
+                if len(cells) == width and cells[probe][:1].isdecimal() and cells[0][:1] != "#":
                     yield row
                 elif not tidy("".join(cells)):
                     notes.count("empty rows, skipped", line)
-                elif (cells[0].lstrip("\ufeff") in names or line == repeated_at + 1) and _is_words(cells):
+                elif (next(filter(None, map(tidy, cells))) in names or line == repeated_at + 1) and _is_words(
+                    cells
+                ):
                     if tuple(map(tidy, cells)) not in headers:
                         raise TableError(
                             f"line {line} belongs to another header, {quoted(' '.join(cells))}, so the "
@@ -143,20 +261,33 @@ class Table:
         cells[:] = cells[:width] + [""] * (width - len(cells))
         return True
 
-    def stamp_reader(self) -> StampReader:
-        return StampReader(
-            self.time_columns, self._head, self.options, self.zone, lambda: self.rows(Notes()), self.notes
-        )
+    def stamp_reader(self, times: Sequence[Column] = ()) -> StampReader | ElapsedReader:
+        """For `times`, or else for the table's time columns."""
+        times = times or self.time_columns
+        zone = self.zone_of(times)
+        if not self.options.start:
+            return StampReader(times, self.sample, self.options, zone, lambda: self.rows(Notes()), self.notes)
+        self.notes.say(f"column {quoted(times[0].header)} is the time since {self.options.start}")
+        numbers = NumberReader("", times[0].typed, partial(self._mark, times[0]), lambda text: False)
+        return ElapsedReader(times[0], self.options, zone, lambda cell: numbers.read_one(cell, 0))
+
+    def quality_reader(self, index: int) -> QualityReader:
+        column = self.columns[index]
+        unsure = not self.options.quality_column and names_another_thing(column, self.columns)
+        return QualityReader(self.options.good_quality, column.header, unsure)
 
     def number_reader(self, column: Column) -> NumberReader:
-        return NumberReader(quoted(column.header), column.unit, partial(self._mark, column), self._is_unit)
+        mark = partial(self._mark, column)
+        return NumberReader(
+            quoted(column.header), column.unit, mark, self._is_unit, column.typed, column.kelvin
+        )
 
     def _mark(self, column: Column) -> str:
         """A column's decimal mark: by its own cells, or else by those of the other columns."""
         if self.options.decimal:
             return MARKS[self.options.decimal]
         doubt: tuple[int, str] | None = None
-        for rows in (self._head, self.rows(Notes())):
+        for rows in (self.head, self.rows(Notes())):
             for line, cells in rows:
                 cell = cells[column.index] if column.index < len(cells) else ""
                 marks = possible_marks(cell) if "." in cell or "," in cell else ""
@@ -177,6 +308,6 @@ class Table:
         )
 
     def _marks_shown(self, columns: Sequence[Column]) -> list[str]:
-        cells = (cells[c.index] for _, cells in self._head for c in columns if c.index < len(cells))
+        cells = (cells[c.index] for _, cells in self.head for c in columns if c.index < len(cells))
         shown = Counter(possible_marks(cell) for cell in cells if not isinstance(cell, Exact))
         return [marks for marks in shown if len(marks) == 1]

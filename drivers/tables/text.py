@@ -37,7 +37,7 @@ class TextFile:
         if self._size > MAX_FILE_BYTES:
             raise TableError(f"the file is larger than the limit of {MAX_FILE_BYTES // 2**30} GiB; split it")
         if options.sheet:
-            raise TableError("--sheet is for xlsx workbooks, and this is a text file")
+            raise TableError("--sheet is for workbooks, and this is a text file")
         self._encoding, self._errors = find_encoding(path, options.encoding, notes)
         with path.open(encoding=self._encoding, errors=self._errors, newline="") as file:
             lines = [line[:20_000] for line in islice(file, HEAD_ROWS)]

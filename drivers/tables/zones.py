@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from itertools import pairwise
@@ -11,7 +12,13 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from drivers.tables.dates import DAY
 from drivers.tables.options import TableError
 
+ZONE_NAMES = r"(?:[ECMPA]|AK|A[ECW]|NZ)[SD]T|[CEW]ES?T|MES?Z|[BIJKH]ST|SAST|BRT|MSK|SGT|HKT"
 _MS = timedelta(milliseconds=1)
+_STATED = re.compile(
+    r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|Etc|US)/[\w/+-]+"
+    r"|(?<![a-z])(?:UTC|GMT)(?![a-z])(?:\s*[-+]\s*\d+(?:[:.,]\d+)?)?|(?<![\w:])[-+]\d\d:?\d\d\b",
+    re.IGNORECASE,
+)
 
 
 def naive(ms: int) -> datetime:
@@ -28,6 +35,26 @@ def find_zone(name: str | None) -> tzinfo:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise TableError(f"--timezone: {name!r} is neither a zone such as Europe/Berlin nor +01:00") from None
+
+
+def stated_zone(text: str, default: tzinfo) -> tzinfo | None:
+    """The zone that a header names. A name such as CST must be the default's own, as it can mean several."""
+    found = sorted(
+        {re.sub(r"\s", "", name) for name in _STATED.findall(text)}, key=lambda name: "/" not in name
+    )
+    names = re.findall(rf"(?<![A-Za-z])(?:{ZONE_NAMES})(?![A-Za-z])", text)
+    # Windows writes "(UTC+01:00) Amsterdam, Berlin" for a zone whose offset changes in summer.
+    if found and ("/" in found[0] or (len(found) == 1 and not re.search(r"\d\) [A-Z][a-z.]", text))):
+        with suppress(TableError):
+            return find_zone(found[0].upper().replace("GMT", "UTC") if "/" not in found[0] else found[0])
+    own = {default.tzname(datetime(2025, month, 1)) for month in (1, 7)}
+    if found or not {name.replace("MEZ", "CET").replace("MESZ", "CEST") for name in names} <= own:
+        raise TableError(
+            f"the header names the zone {' and '.join(map(repr, found or names))}, which does not settle the "
+            "offset; pass --timezone with a place such as Europe/Berlin if the clock follows summer time, or "
+            "else with its offset, in the form --timezone=+01:00"
+        )
+    return None
 
 
 def offsets(local: int, zone: tzinfo) -> tuple[int, int]:

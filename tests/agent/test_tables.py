@@ -4,6 +4,7 @@ from typer.testing import CliRunner
 
 from agent.cli.table_options import TableOptions, reads_table
 from agent.errors import UsageError
+from agent.lab.reading import read_test
 from agent.tables import Want, read_columns, read_series
 
 LAB = {"u_l": Want("velocity"), "u_g": Want("velocity", required=False), "bed_height": Want("length")}
@@ -108,3 +109,131 @@ def test_a_command_gets_the_options_as_one_value():
 
     CliRunner().invoke(app, ["x", "--loud", "--date-order", "dmy", "--unit", "a=L/s", "--time-column", "d,t"])
     assert got == [("x", TableOptions(date_order="dmy", units={"a": "L/s"}, time_columns=("d", "t")), True)]
+
+
+def first_value(file, header, cells, kind="flow", **options):
+    rows = "".join(f"2024-01-13 00:0{i};{cell}\n" for i, cell in enumerate(cells))
+    return (
+        read_series(file(f"time;{header}\n{rows}"), "2", Want(kind), TableOptions(**options)).points[0].value
+    )
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Flow, L/s (LGR S/N: 111, SEN S/N: 111)",
+        "Flow (L/S) avg",
+        "FT1 [l/s] (raw)",
+        "Flow (l/s, avg)",
+        "L/s inlet",
+        "sensor.flow_l_s_mean",
+        "Flow in l per s",
+        "Flow (L s-1)",
+        "FLOW LPS",
+        "Flow (l/s)\n;L/S",
+    ],
+)
+def test_a_unit_anywhere_in_a_header_is_used(file, header):
+    assert first_value(file, header, [50]) == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize(
+    ("kind", "unit", "si"),
+    [
+        *[("temperature", unit, 275.15) for unit in ("Deg C", "DEGC", "deg. c", "°c", "degrees C")],
+        ("density", "Mg/L", 0.002),
+        ("pressure", "Mbar", 200),
+        ("pressure", "KPA", 2000),
+        ("flow", "Gpm", 1.2618e-4),
+        ("flow", "ML/d", 0.023148),
+        ("flow", "mL/min", 3.3333e-8),
+        ("flow", "1000 m3/d", 0.023148),
+        ("flow", "10^3 M3/D", 0.023148),
+    ],
+)
+def test_a_unit_in_any_letter_case(file, kind, unit, si):
+    assert first_value(file, f"x ({unit})", [2], kind) == pytest.approx(si, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Q x1000 (m3/d)",
+        "Q (m3/d) in thousands",
+        "Q (10³ m3/d)",
+        "Q (k m3/d)",
+        "Q 1000 m3/d",
+        "Q (Ml/d)",
+        "Q m3/Tag",
+        "Q (m3/d)\n;L/s",
+    ],
+)
+def test_a_unit_in_doubt_stops_the_read_and_none_is_suggested(file, header):
+    with pytest.raises(UsageError, match=r'--unit "[^"]+=UNIT"'):
+        first_value(file, header, [86.4])
+    assert first_value(file, header, [86.4], units={"2": "1000 m3/d"}) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("others", [[], ["850"]], ids=["in every cell", "in some"])
+def test_a_multiplier_is_never_dropped(file, others):
+    assert first_value(file, "Q", ["5.4 K", *others], units={"Q": "m3/h"}) == pytest.approx(1.5)
+    with pytest.raises(UsageError, match=r"line 2, column 'Q': '5.4 M' is not in the column's unit"):
+        first_value(file, "Q", ["5.4 M", *others], units={"Q": "m3/h"})
+
+
+def test_a_unit_above_the_table_is_that_of_its_only_column(file):
+    def read(title, header, cells):
+        return read_series(
+            file(f"{title}\n\ntime,{header}\n2024-01-13,{cells}\n"), "q", Want("flow", default_unit="m3/h")
+        )
+
+    assert read("Inlet of R1\nUnit: L/s", "q", "36").points[0].value == pytest.approx(0.036)
+    assert read("Designed for 20 L/s", "q", "36").points[0].value == pytest.approx(0.01)
+    with pytest.raises(UsageError, match='the text above the table has L/s; pass --unit "q=UNIT"'):
+        read("Flows in L/s", "q,gas", "36,5")
+
+
+def test_a_k_after_a_temperature_is_kelvin(file):
+    assert first_value(file, "T", ["304 K"], "temperature") == 304
+    with pytest.raises(UsageError, match="'304 K' is not in the column's unit"):
+        first_value(file, "T (degC)", ["304 K", "31"], "temperature")
+
+
+def test_the_option_wins_over_the_unit_of_all_cells_but_not_of_some(file):
+    assert first_value(file, "Q", ["36 cum/h", "72 cum/h"], units={"Q": "m3/h"}) == pytest.approx(0.01)
+    with pytest.raises(UsageError, match="'20 L/s' is not in the column's unit"):
+        first_value(file, "Q", ["36", "20 L/s"], units={"Q": "m3/h"})
+
+
+def test_a_lab_table_heeds_columns_of_units_and_quality(file):
+    path = file("u_l,unit,bed_height (m),status\n1,mm/s,3,good\n2,mm/s,9,bad\n3,mm/s,4,good\n")
+    rows = read_columns(path, LAB, times=False).rows
+    assert [tuple(row.values.values()) for row in rows] == [(0.001, 3), (None, None), (0.003, 4)]
+    with pytest.raises(UsageError, match=r"line 3: u_l has no number, only '\(bad quality\)'"):
+        read_test(path, LAB, TableOptions())
+
+
+def test_a_lab_cell_that_is_no_number_is_quoted(file):
+    path, wanted = (
+        file("opening (mm),mass\n2,3\n1,about 4\n<0.5,2\n"),
+        {"opening": Want("length"), "mass": Want()},
+    )
+    with pytest.raises(UsageError, match=r"line 4: opening has no number, only '<0.5'; write pan or 0"):
+        read_test(path, wanted, TableOptions(), zero_words=("pan",))
+    with pytest.raises(UsageError, match=r"line 3: mass has no number, only 'about 4'$"):
+        read_test(path, {"mass": Want()}, TableOptions(), may_be_blank=("mass",))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "date,u_l (m/h),bed_height (m)\n3/4,1,5\n3/6,2,6\n",
+            "line 2, column 'date': '3/4' is a date with no year",
+        ),
+        ("date,u_l (m/h),date,bed_height (m)\n2024-01-13,1,2024-01-14,5\n", "different columns of times"),
+    ],
+)
+def test_records_never_lose_their_dates(file, text, message):
+    with pytest.raises(UsageError, match=message):
+        read_columns(file(text), LAB)

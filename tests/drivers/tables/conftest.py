@@ -14,16 +14,19 @@ UNITS = {"m3/h", "m³/h", "L/s", "degC", "°C", "m", "h"}
 
 @pytest.fixture(scope="session")
 def read(tmp_path_factory):
-    """Reads one column of a text, of bytes or of a path. Times come back as ISO text in UTC."""
+    """Reads one column of a text, of bytes or of a path. Times come back as ISO text in UTC.
+
+    `zone` is the config's.
+    """
     scratch = tmp_path_factory.mktemp("tables") / "table.csv"
 
-    def read(content, column="flow", **options):
+    def read(content, column="flow", zone=None, **options):
         path = scratch
         if isinstance(content, str | bytes):
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         else:
             path = content
-        table = Table(path, Options(**options), UNITS.__contains__)
+        table = Table(path, Options(**options), UNITS.__contains__, timezone=zone)
         found = need_column(table.channels, column, "test")
         with Series(table, [found]) as series:
             samples = list(series)

@@ -1,0 +1,168 @@
+"""Columns that stand beside the values and state their quality or their unit."""
+
+import re
+import shlex
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+from drivers.tables.cells import Kind, Row, cells_of, folded, words
+from drivers.tables.header import LIKE_A_UNIT, Column, either, need_column
+from drivers.tables.notes import quoted
+from drivers.tables.options import Options, TableError
+
+UNIT = r"units?|uom|eng_?units?|unit_of_measure(ment)?|einheit|eenheid|unidad(es?)?|unit[éà]"
+QUALITY = (
+    r"(opc_?|data_?)?quality(_?(code|flag))?|qualit(ät|é|à|eit)|kwaliteit|calidad|qualidade|status(_?code)?"
+    r"|validity|(is_?)?(valid|good)|gültig(keit)?|(qc_?|qa_?)?flags?|qc|qual|estado|statut|zustand"
+    r"|data_?integrity|(is_?)?(questionable|invalid)"
+)
+VALUE = r"_?value|val|var_?value|reading|wert|valor|valeur"
+_GOOD = re.compile(r"good.*|ok|gut|valid|normal|degraded|19[2-9]|2[01]\d|")
+_BAD = re.compile(r"(bad|uncertain|questionable|invalid|error|fail|fault|stale|comm|i/o|no_?data|schlecht).*")
+_YES_IS_GOOD = re.compile(r"(.*[\W_])?(is_?)?(valid|validity|good|gültig|gültigkeit)")
+_YES_IS_BAD = re.compile(r"(.*[\W_])?(is_?)?(questionable|invalid)")
+_YES, _NO = ("1", "true", "yes"), ("0", "false", "no")
+
+
+def _stem(name: str, pattern: str) -> str | None:
+    """A name without the word that says what it holds: `ft1` of `FT1.Quality`. None without that word."""
+    match = re.fullmatch(
+        rf"(?:(?P<a>.*?)[._:/-]+)??(?:{pattern})(?:[._]?\d\d?)?|(?:{pattern})[._:-]+(?P<b>.+)", name
+    )
+    return match and (match["a"] or match["b"] or "")
+
+
+def _owners(
+    columns: Sequence[Column], pattern: str, looks_so: Callable[[Column], bool], shared: bool
+) -> dict[int, list[Column]]:
+    """For each value's index, the columns of this kind that belong to it: by name, or else by place.
+
+    One with no other name belongs to the value before it, or to the next if it stands first. A `shared` one
+    belongs to all up to the next of its kind. One that is named after no column goes with the one before it.
+    """
+    stems = {
+        c: "" if looks_so(c) and _stem(folded(c.name), pattern) is None else _stem(folded(c.name), pattern)
+        for c in columns
+    }
+    values = [c for c in columns if stems[c] is None and c.kind in (Kind.NUMBER, Kind.BLANK)]
+    values = [c for c in values if _stem(folded(c.name), f"{QUALITY}|{UNIT}") is None]
+    owners: dict[int, list[Column]] = defaultdict(list)
+    for column, stem in stems.items():
+        if not stem:
+            continue
+        own = [c for c in values if re.match(rf"{re.escape(stem)}([\W_]|$)", folded(c.name))]
+        exact = [c for c in own if stem in (folded(c.name), _stem(folded(c.name), VALUE))]
+        for value in (
+            exact
+            or own
+            or [c for c in values if c.index == column.index - 1 and (shared or looks_so(column))]
+        ):
+            owners[value.index].append(column)
+    loose = [column for column in columns if stems[column] == ""]
+    row = sorted([*values, *loose], key=lambda column: column.index)
+    waiting: list[Column] = []
+    for is_loose, run in groupby(row[::-1] if row and row[0] in loose else row, loose.__contains__):
+        if not is_loose:
+            waiting = [column for column in run if shared or column.kind is Kind.NUMBER]
+            continue
+        found = list(run)
+        for value in waiting if shared else waiting[-1:]:
+            owners[value.index] += found
+    return owners
+
+
+def names_another_thing(quality: Column, columns: Sequence[Column]) -> bool:
+    """Such as "pump status" in a table without a column "pump"."""
+    stem = _stem(folded(quality.name), QUALITY)
+    return bool(stem) and not any(
+        c.index != quality.index and folded(c.name).startswith(stem or "") for c in columns
+    )
+
+
+def with_beside(
+    columns: Sequence[Column], head: Sequence[Row], options: Options, is_unit: Callable[[str], bool]
+) -> list[Column]:
+    """Ties each of `columns`, which hold no times or tags, to those that state its quality and its unit."""
+
+    def seen(column: Column) -> set[str]:
+        return set(cells_of(column.index, head)) - {""} if column.kind is Kind.WORD else set()
+
+    def holds_quality(column: Column) -> bool:
+        codes = set(map(folded, seen(column)))
+        known = all(_GOOD.fullmatch(code) or _BAD.fullmatch(code) for code in codes)
+        is_remark = words(column.name) & {"comment", "comments", "note", "notes", "remark", "remarks"}
+        is_state = codes and folded(column.name) == "state"
+        return bool(is_state or (known and not is_remark and any(map(_GOOD.fullmatch, codes))))
+
+    def holds_units(column: Column) -> bool:
+        return {bool(LIKE_A_UNIT.fullmatch(text) and is_unit(text)) for text in seen(column)} == {True}
+
+    given = options.quality_column
+    if given and given != "none":
+        qualities = {c.index: [need_column(columns, given, "--quality-column")] for c in columns}
+    else:
+        qualities = {} if given else _owners(columns, QUALITY, holds_quality, shared=True)
+    units = _owners(columns, UNIT, holds_units, shared=False)
+    result = []
+    for column in columns:
+        if own := [other.index for other in qualities.get(column.index, ()) if other != column]:
+            column = replace(column, quality=own[0], more_quality=tuple(own[1:]))
+        if unit := next((c for c in units.get(column.index, ()) if c.kind is not Kind.NUMBER), None):
+            text = next((cell for cell in cells_of(unit.index, head) if cell.strip("-")), None)
+            column = replace(column, unit=either(column.unit, text), unit_column=unit.index)
+        result.append(column)
+    return result
+
+
+class QualityReader:
+    """Judges the codes of one column. An `unsure` one may speak of something else, so it only asks."""
+
+    def __init__(self, good: Sequence[str], header: str = "quality", unsure: bool = False) -> None:
+        self._given, self._header, self._unsure = {folded(code) for code in good}, header, unsure
+        self._verdicts: dict[str, bool] = {}
+        self._answers: dict[str, bool] = {}
+        for names, yes in ((_YES_IS_GOOD, True), (_YES_IS_BAD, False)):
+            if names.fullmatch(folded(header)):
+                self._answers = dict.fromkeys(_YES, yes) | dict.fromkeys(_NO, not yes)
+        self._opc = False
+        self._doubt: tuple[int, str] | None = None
+
+    def is_good(self, text: str, line: int) -> bool:
+        verdict = self._verdicts.get(text)
+        if verdict is None:
+            code = folded(text)
+            verdict = self._answers[code] if code in self._answers else self._judge(code, line, text)
+            if len(self._verdicts) < 1000:
+                self._verdicts[text] = verdict
+        return verdict
+
+    def _judge(self, code: str, line: int, text: str) -> bool:
+        if self._unsure and _BAD.fullmatch(code):
+            raise TableError(
+                f"line {line}, column {quoted(self._header)}: {quoted(text)} may speak of the value before "
+                f"it. If so, pass --quality-column {shlex.quote(self._header)}; if not, --quality-column none"
+            )
+        if self._unsure:
+            return True
+        verdict = code in self._given if self._given else bool(_GOOD.fullmatch(code))
+        self._opc |= verdict and code.isdecimal()
+        if not (verdict or self._given or _BAD.fullmatch(code)):
+            if not (code.isdecimal() and len(code) < 4 and int(code) < 192):
+                raise self._unknown(line, text)
+            self._doubt = self._doubt or (line, text)
+        return verdict
+
+    def finish(self) -> None:
+        """0 is bad in OPC DA, where 192 is good, but it is good in OPC UA and many historians."""
+        if self._doubt and not self._opc:
+            raise self._unknown(*self._doubt)
+
+    def _unknown(self, line: int, text: str) -> TableError:
+        blank = ", and --good-quality '' if a blank is good" * ("" in self._verdicts)
+        return TableError(
+            f"line {line}, column {quoted(self._header)}: the quality {quoted(text)} may be good or bad; "
+            f"name each good code with --good-quality CODE{blank}. If the column does not judge the values, "
+            "pass --quality-column none"
+        )

@@ -1,0 +1,163 @@
+"""Finds the columns that hold the times, and the zone that their headers state."""
+
+import re
+from collections.abc import Sequence
+from datetime import tzinfo
+from itertools import takewhile
+
+from drivers.tables.cells import Kind, Row, cells_of, folded, words
+from drivers.tables.dates import DAY, MIDNIGHT, from_number, lacks_year, split_stamp
+from drivers.tables.header import Column, for_option, listing, need_column
+from drivers.tables.notes import quoted
+from drivers.tables.options import Options, TableError
+from drivers.tables.zones import ZONE_NAMES, stated_zone
+
+_DATE = r"date|datum|fecha|data"
+_CLOCK = r"time|(uhr)?zeit|tijd|hora|heure|ora"
+_TIME_NAME = re.compile(
+    rf"_?(t|ts|t_?stamp|(date_?/?_?)?time(_?stamp)?|epoch|unix(_?time)?|zeitstempel|last_changed|{_DATE}|{_CLOCK})"
+    r"(,?_((utc|gmt)[-+\d:]*|local|s|ms|us|ns))?"
+)
+_PARTS = (
+    "year yr yyyy jahr", "month mon monat", "day dd tag", "hour hr hh stunde", "minute min", "second sec ss",
+)  # fmt: skip
+_ZONE_COLUMN = re.compile(r"time_?zone|zeitzone|tz(_cd)?|(utc|gmt)_?offset")
+_SUFFIX = re.compile(rf"(?i:[ap]\.? ?m\.?)|(UTC|GMT)?[-+]\d\d:\d\d|UTC|GMT|{ZONE_NAMES}")
+
+
+def is_time_name(column: Column) -> bool:
+    return bool(_TIME_NAME.fullmatch(folded(column.name)))
+
+
+def _named(columns: Sequence[Column], part: str) -> list[Column]:
+    return [column for column in columns if folded(column.name) in part.split()][:1]
+
+
+def is_suffix(column: Column, head: Sequence[Row]) -> bool:
+    """Whether it holds what is written after a time of day: AM or PM, an offset or a zone's name."""
+    cells = set(filter(None, cells_of(column.index, head)))
+    if not cells or not all(map(_SUFFIX.fullmatch, cells)):
+        return False
+    if any(cell[0] in "+-" for cell in cells):  # a signed duration looks the same
+        return bool(words(column.header) & {"offset", "zone", "timezone", "tz", "utc", "gmt"})
+    return True
+
+
+def time_columns(columns: Sequence[Column], head: Sequence[Row], options: Options) -> list[Column]:
+    """The columns that together give the time, largest unit first; none if the table has no times."""
+    if options.time_columns:
+        found = [need_column(columns, name, "--time-column") for name in options.time_columns]
+    elif options.start:
+        found = [c for c in columns if is_time_name(c) or words(c.header) & {"elapsed", "time"}]
+        if len(found) != 1:
+            raise TableError(f"--start needs the elapsed time as --time-column; there are {listing(columns)}")
+    else:
+        found = _dates(columns, head, options)
+        if found and not (len(found) == 1 and _has_time_of_day(found[0], head)):
+            found += _clocks(columns, found, head)
+    after = [column for column in columns if found and column.index > found[-1].index and column not in found]
+    if options.start or options.time_format:
+        return found
+    # AM and PM can also name a shift, so they count only right beside a time of day.
+    zones = [column for column in after if _ZONE_COLUMN.fullmatch(folded(column.name))]
+    beside = takewhile(lambda column: is_suffix(column, head), after)
+    timed = len(found) not in (0, 1, 3) or any(_has_time_of_day(column, head) for column in found)
+    return found + [c for c in dict.fromkeys([*beside, *zones]) if timed and is_suffix(c, head)]
+
+
+def _dates(columns: Sequence[Column], head: Sequence[Row], options: Options) -> list[Column]:
+    named = list(filter(is_time_name, columns))
+    dates = [column for column in columns if column.kind is Kind.DATE]
+    if len(dates) > 1:
+        chosen = [column for column in dates if column in named]
+        if len(chosen) == 2 or not chosen:
+            chosen = [a for a in chosen or dates if any(_is_clock_of(a, b, head) for b in dates)]
+        if len(chosen) != 1:
+            raise TableError(
+                f"{listing(dates)} all hold dates; choose the one that belongs to the values with "
+                "--time-column NAME or NUMBER"
+            )
+        return chosen
+    if not dates:
+        dates = [column for part in _PARTS[:3] for column in _named(columns, part)]
+        if len(dates) < 3:
+            dates = [column for column in named if options.time_format or counts_time(column, head)]
+        if len(dates) == 2:
+            raise TableError(f"{listing(dates)} could both be the time; choose with --time-column")
+    return dates
+
+
+def counts_time(column: Column, head: Sequence[Row]) -> bool:
+    return any(map(from_number, cells_of(column.index, head[:3])))
+
+
+def _has_time_of_day(column: Column, head: Sequence[Row]) -> bool:
+    for text in cells_of(column.index, head):
+        stamp = from_number(text)
+        if stamp[1] or stamp[0] % DAY if stamp else split_stamp(MIDNIGHT.sub("", text))[1]:
+            return True
+    return False
+
+
+def _is_clock_of(date: Column, other: Column, head: Sequence[Row]) -> bool:
+    """A spreadsheet may keep a date in a cell that shows a time of day: the row's own, or always the same."""
+    if _has_time_of_day(date, head) or not _has_time_of_day(other, head):
+        return False
+    own, days = ([split_stamp(text)[0] for text in cells_of(c.index, head)] for c in (date, other))
+    pairs = {(a, b) for a, b in zip(own, days, strict=True) if a and b}
+    dummy = len({b for _, b in pairs}) == 1 and re.search("1899|1900|1904|1970", max(days))
+    return bool(dummy) or all(a == b for a, b in pairs)
+
+
+def _clocks(columns: Sequence[Column], dates: Sequence[Column], head: Sequence[Row]) -> list[Column]:
+    others = [column for column in columns if column not in dates and any(cells_of(column.index, head))]
+    clocks = [c for c in others if c.kind is Kind.CLOCK and not is_suffix(c, head)]
+    if len(clocks) > 1:
+        raise TableError(
+            f"{listing(clocks)} all hold times of day; choose the one at which a row begins, as in "
+            f"--time-column {for_option(columns, [*dates, clocks[0]])}"
+        )
+    clocks = clocks or [c for c in others if c.kind is Kind.DATE and _is_clock_of(dates[0], c, head)][:1]
+    if clocks:
+        return clocks
+    for part in _PARTS[3:]:
+        if not _named(others, part):
+            break
+        clocks += _named(others, part)
+    return [column for column in others if re.fullmatch(_CLOCK, folded(column.name))][:1] or clocks
+
+
+def header_zone(
+    columns: Sequence[Column], head: Sequence[Row], times: Sequence[Column], above: str, default: tzinfo
+) -> tzinfo | None:
+    """The zone that the headers of the times state, or else a column of zones, or else the text above."""
+    texts = ["\n".join([c.header, c.unit or "", *c.aliases]) for c in times if not is_suffix(c, head)]
+    zones = [c for c in columns if _ZONE_COLUMN.fullmatch(folded(c.name)) and c not in times]
+    cells = {cell for column in zones for cell in cells_of(column.index, head) if cell}
+    remarks = re.findall(
+        r"(?:time ?zone|zeitzone|utc.?offset|times? (?:are )?in\b)(.*)", above, re.IGNORECASE
+    )
+    for text in ("\n".join(texts), " ".join(sorted(cells)), " ".join(remarks)):
+        if zone := stated_zone(text, default):
+            return zone
+    if cells:
+        raise TableError(
+            f"column {quoted(zones[0].header)}: {quoted(min(cells))} is no zone that bedwatch knows; name it "
+            "with --timezone"
+        )
+    return None
+
+
+def unread_times(columns: Sequence[Column], head: Sequence[Row]) -> str | None:
+    """For a table without time columns: what is wrong with a column that was meant as one."""
+    for column in columns:
+        cells = zip(head, cells_of(column.index, head), strict=True)
+        line, cell = next(((row[0], cell) for row, cell in cells if cell), (0, ""))
+        place = f"line {line}, column {quoted(column.header)}: {quoted(cell)}"
+        dated = re.fullmatch(_DATE, folded(column.name)) and folded(column.name) != "data"
+        meant = dated or (is_time_name(column) and column.kind is Kind.WORD)
+        if lacks_year(cell) and (meant or (column.index == 0 and not column.is_named)):
+            return f"{place} is a date with no year; add the year to the dates"
+        if meant and re.search(r"\d", cell):
+            return f"{place} is no date that bedwatch knows; give its form with --time-format"
+    return None

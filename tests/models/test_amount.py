@@ -279,6 +279,14 @@ def test_heights_correct_a_config_by_which_the_bed_would_be_washed_out():
     assert "washed out" in fine.given(*fine.every(7, [8.7, 8.6]), keep_curve=True).found.mismatch
 
 
+def test_a_height_at_rest_tells_the_amount_from_the_curve():
+    running = EGSB.height(0, 10.5)
+    before = EGSB.given(running).amount(0)
+    after = EGSB.given(running, replace(EGSB.height(0.1, 7.7, 0), u_g=0)).amount(0.1)
+    assert after.settled == approx(7.7, rel=0.025)
+    assert after.high / after.low < 1.12 < 1.25 < before.high / before.low
+
+
 def test_a_published_curve_is_kept_while_the_amount_is_followed():
     liu = replace(EGSB, bed=replace(EGSB.bed, model="liu2006"))
     reactor = liu.given(*liu.every(7, [9.5, 9.5]), keep_curve=True)

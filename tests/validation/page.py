@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from tests.validation import gas, held_out, papers, simulated
+from tests.validation import gas, held_out, papers, simulated, years_page
 from tests.validation.figures import figures
 
 OTHER_SEED = 2018
@@ -76,7 +76,7 @@ def _figure_tables():
 
 
 def page():
-    summary = [(*row, "yes" if met else "**no**") for *row, met in targets()]
+    summary = [(*row, "yes" if met else "**no**") for *row, met in (*targets(), *years_page.targets())]
     head = ["Uncalibrated", "Held out", "Inside the band", "Curve chosen, by fit"]
     liu = [_held_out_row(n, held_out.liu(n), lambda r, h: f"{r.points(h):.2f}") for n in held_out.LIU_TARGETS]
     dohdoh = [
@@ -101,9 +101,10 @@ def page():
 
 **No measured bed height from a full-scale reactor has been compared yet.** The measurements here are from
 laboratory columns in published papers, and none has a gas flow. The band is tested on simulated plants.
-No measurement checks the gas term, the lag, the washout velocity or the widening of the band with age.
+No measurement checks the gas term, the lag, the washout velocity or the growth and loss of a bed.
 
-`python -m tests.validation` writes this page and its plots. `pytest tests/validation` checks the figures.
+`python -m tests.validation` writes this page and its plots, in about six minutes of CPU time.
+`pytest tests/validation` checks the figures, and a tenth as many simulated years.
 
 ## Results
 
@@ -111,7 +112,7 @@ No measurement checks the gas term, the lag, the washout velocity or the widenin
 
 The default uncertainty of the correlations, the longer upper side of the band, the rules that choose a curve,
 and the widening by held-out misses were set with these results in view. The figures are therefore not a blind
-test. Only the rows marked "another 200 plants" below played no part in those choices.
+test, but for the simulated years and the rows marked "another 200 plants" below.
 
 ## Calibration on measured beds
 
@@ -165,6 +166,7 @@ Width and error are shares of the true height.
 Uncalibrated, the misses are mostly on the dangerous side: the median simulated bed stands
 {bias:.0%} above the estimate. Measure the bed at least once.
 
+{years_page.section(table)}
 ## Figures from the papers
 
 "Expected" is what the published equations give, worked out apart from this code. Where a paper prints

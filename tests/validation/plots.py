@@ -1,10 +1,13 @@
 """The plots of the validation page."""
 
+from dataclasses import astuple
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
-from tests.validation import held_out, papers, simulated
+from models.amount import Height
+from tests.validation import held_out, papers, simulated, years
 from tests.validation.papers import HOUR
 
 
@@ -55,4 +58,32 @@ def band():
     return figure
 
 
-PLOTS = {"validation-liu.png": liu, "validation-dohdoh.png": dohdoh, "validation-band.png": band}
+def year():
+    """The plant whose error is the median."""
+    judged = years.trial().height
+    number = np.abs(judged.height / judged.truth - 1).mean(axis=1).argsort()[years.PLANTS // 2]
+    plant, days = years.year(int(number)), np.arange(years.FIRST_JUDGED, years.DAYS)
+    lift = plant.height / plant.settled / np.mean(plant.height / plant.settled)
+    truth, estimate, low, high = (values[number] / lift[days] for values in astuple(judged))
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    axes = figure.subplots()
+    axes.fill_between(days, low, high, color="#b9d4ea", label="90% band")
+    axes.plot(days, estimate, color="C0", label="estimate")
+    axes.plot(days, truth, color="0.2", lw=1, label="simulated truth")
+    heights = [record.height for record in plant.records if isinstance(record, Height)]
+    axes.plot(plant.measured, heights / lift[plant.measured], "o", color="C1", mfc="none", label="measured")
+    axes.set(
+        title="The simulated plant with the median error",
+        xlabel="day",
+        ylabel="bed height at its mean lift (m)",
+    )
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure
+
+
+PLOTS = {
+    "validation-liu.png": liu,
+    "validation-dohdoh.png": dohdoh,
+    "validation-band.png": band,
+    "validation-year.png": year,
+}

@@ -6,6 +6,7 @@ by a yield that changes without showing in the gas. Nothing here is the filter's
 Each day is judged by an estimate from the records up to that day.
 """
 
+import time
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -15,7 +16,7 @@ from models.amount import Change, Gas, Height
 from models.amount.estimator import estimate
 from models.bed import Bed
 from models.fleet import Fleet
-from tests.validation.simulated import random_plant
+from tests.validation import simulated
 
 PLANTS = 200
 SEED = 1997
@@ -31,6 +32,7 @@ LOST = 1 / 3
 ERROR_TARGET = 0.05
 COVERAGE_TARGET = (0.85, 0.95)
 FALSE_LOSS_TARGET = 0.1
+FIT_TARGET = 5
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ def _load(random, days):
 def year(number, seed=SEED, *, every=30, lost_on=None, days=DAYS):
     """Half of the plants withdraw by the calendar, and the others when the bed has grown by some share."""
     random = np.random.default_rng([seed, number])
-    plant = random_plant(random)
+    plant = simulated.random_plant(random)
     bed, load = plant.configured, _load(random, days)
     growth = random.uniform(0.001, 0.008) * load * np.exp(_wandering(random, days, 0.3, 60))
     period, ceiling = random.integers(14, 61), 1 + random.uniform(0.1, 0.25)
@@ -110,39 +112,10 @@ def year(number, seed=SEED, *, every=30, lost_on=None, days=DAYS):
 
 
 @dataclass(frozen=True)
-class Judged:
-    """The truth, the estimate and its band, with one row a plant and one column a day."""
-
-    truth: np.ndarray
-    estimate: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-
-    @property
-    def error(self):
-        return np.mean(np.abs(self.estimate / self.truth - 1))
-
-    @property
-    def bias(self):
-        return np.mean(self.estimate / self.truth - 1)
-
-    @property
-    def coverage(self):
-        return np.mean((self.low <= self.truth) & (self.truth <= self.high))
-
-    @property
-    def above(self):
-        return np.mean(self.truth > self.high)
-
-    @property
-    def width(self):
-        return np.mean((self.high - self.low) / self.truth)
-
-
-@dataclass(frozen=True)
 class Trial:
-    height: Judged
-    settled: Judged
+    height: simulated.Trial
+    settled: simulated.Trial
+    """Each with one row a plant and one column a day."""
     false_losses: int
     """How often a loss began to stand, on any day of the year, in plants that lost nothing."""
 
@@ -169,7 +142,7 @@ def _followed(plant, gas):
 def trial(plants=PLANTS, seed=SEED, every=30, gas=False):
     rows, alarms = zip(*(_followed(year(n, seed, every=every), gas) for n in range(plants)), strict=True)
     columns = np.swapaxes(rows, 0, 1)
-    return Trial(Judged(*columns[:4]), Judged(*columns[4:]), sum(alarms))
+    return Trial(simulated.Trial(*columns[:4]), simulated.Trial(*columns[4:]), sum(alarms))
 
 
 def loss_is_told(number, seed=SEED, between=(FIRST_JUDGED, 290)):
@@ -183,3 +156,22 @@ def loss_is_told(number, seed=SEED, between=(FIRST_JUDGED, 290)):
 @cache
 def losses_told(plants=PLANTS, seed=SEED, between=(FIRST_JUDGED, 290)):
     return sum(loss_is_told(number, seed, between) for number in range(plants))
+
+
+@cache
+def fit_seconds(sensor):
+    """The CPU time of one estimate from five years of weekly heights, or with daily readings and gas too."""
+    days = 5 * DAYS
+    plant = year(0, every=7, days=days)
+    records = list(plant.records)
+    if sensor:
+        seen = plant.height * np.random.default_rng(SEED).lognormal(0, 0.02, days)
+        records += plant.gas + [
+            Height(
+                time=(day + 0.5) * DAY, height=height, u_l=u_l, u_g=u_g, temperature=temperature, sensor=True
+            )
+            for day, (height, u_l, u_g, temperature) in enumerate(np.transpose([seen, *plant.flows]).tolist())
+        ]
+    start = time.process_time()
+    estimate(plant.bed, records)
+    return time.process_time() - start

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from urllib.parse import urlsplit
 
 from pydantic import (
+    BeforeValidator,
     Field,
     PrivateAttr,
     SecretStr,
@@ -15,8 +16,8 @@ from pydantic import (
 )
 
 from agent.config.base import Duration, ExistingFile, Name, Problems, quantity, secret
-from agent.config.connection import Cycle, MeterPoint, Polled
-from agent.config.mqtt import Number
+from agent.config.connection import Cycle, Polled
+from agent.config.scaling import Number, ScaledPoint, as_list
 from drivers.browsing import Listing, Query
 from drivers.opcua.address import Node, parse_path
 from drivers.opcua.settings import Point, Security, Server, Type
@@ -40,7 +41,7 @@ def _address(url: str) -> tuple[str, int]:
     return host, port or PORT
 
 
-class OpcUaPoint(MeterPoint):
+class OpcUaPoint(ScaledPoint):
     """A variable of an OPC UA server."""
 
     server: str = Field(description="The name of an `[opcua.*]` table.")
@@ -50,10 +51,8 @@ class OpcUaPoint(MeterPoint):
         None, description="The element of an array, from 0."
     )
     type: Type | None = Field(None, description="The type that it must have. Unset: any number.")
-    scale: Number = Field(1.0, description="The number is multiplied by this.")
-    offset: Number = Field(0.0, description="Added after scaling.")
-    sentinels: tuple[Number, ...] = Field(
-        (), description="Numbers that mean no value, compared before scaling."
+    sentinels: Annotated[tuple[Number, ...], BeforeValidator(as_list)] = Field(
+        (), description="Numbers that mean no value, before scaling. Unset: an integer type's extremes."
     )
     accept_override: bool = Field(
         False, description="Use a value that is forced in the PLC, as degraded. Otherwise it is a fault."
@@ -73,15 +72,10 @@ class OpcUaPoint(MeterPoint):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        problems = {}
         if self.node is None and self.path is None:
-            problems["node"] = "is required, or else path"
-        elif self.node and self.path:
-            problems["path"] = "give node or path, not both"
-        if self.scale == 0:
-            problems["scale"] = "cannot be 0, which would give every reading the same value"
-        if problems:
-            raise Problems(problems)
+            raise Problems({"node": "is required, or else path"})
+        if self.node and self.path:
+            raise Problems({"path": "give node or path, not both"})
         return self
 
     @property
@@ -94,9 +88,8 @@ class OpcUaPoint(MeterPoint):
         _, integer, bits = (self.type or "").partition("int")
         return 2.0 ** int(bits) * abs(self.scale) if integer else None
 
-    @property
-    def negates(self) -> bool:
-        return self.scale < 0
+    def as_counter(self) -> Self:
+        return self.model_copy(update={"sentinels": self.sentinels})  # as if they were given
 
     def settings(self) -> Point:
         return Point(
@@ -106,7 +99,8 @@ class OpcUaPoint(MeterPoint):
             type=self.type,
             scale=self.scale,
             offset=self.offset,
-            sentinels=self.sentinels,
+            sentinels=self.sentinels if "sentinels" in self.model_fields_set else None,
+            words=self.words,
             accept_override=self.accept_override,
         )
 

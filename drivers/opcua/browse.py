@@ -105,7 +105,7 @@ class _Survey:
             value = value._replace(content=value.content[0] if value.content else None)
         if value.content is None:
             return found._replace(keys=keys, fault=fault)
-        reading = reading_of(value, Point(type="bool" if value.type == "bool" else None), 0)
+        reading = reading_of(value, Point(type="bool" if value.type == "bool" else None, sentinels=()), 0)
         return found._replace(
             keys=keys, value=reading.value, fault=fault or (reading.fault or "").strip() or None
         )

@@ -1,5 +1,6 @@
 """What the driver needs to know of a server and a point."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -46,7 +47,9 @@ class Point:
     """None for any number."""
     scale: float = 1.0
     offset: float = 0.0
-    sentinels: tuple[float, ...] = ()
+    sentinels: tuple[float, ...] | None = None
+    """None for the extremes of an integer type."""
+    words: Mapping[str, float] = field(default_factory=dict)
     accept_override: bool = False
 
     def __str__(self) -> str:

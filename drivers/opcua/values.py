@@ -16,6 +16,11 @@ CUT_OFF = frozenset(
 GONE = frozenset(("BadNodeIdUnknown", "BadNodeIdInvalid"))
 
 _NUMBERS = frozenset(name for name, _ in NUMBERS.values())
+_EXTREMES = {
+    **{f"int{bits}": (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1) for bits in (16, 32, 64)},
+    **{f"uint{bits}": (2**bits - 1,) for bits in (16, 32, 64)},
+}
+"""With these a PLC's analogue input says "overflow" or "broken wire", while its status stays good."""
 _LIMIT_BITS, _AT_HIGH_LIMIT = 0x0F00, 0x0600
 _ADVICE = {
     **dict.fromkeys(GONE, "the server has no such node; look for it with `bedwatch probe --browse`"),
@@ -48,7 +53,9 @@ def reading_of(value: Value, point: Point, at: float) -> Reading:
     name, content = status_name(value.status), value.content
     if point.index is not None and isinstance(content, tuple) and len(content) == 1:
         content = content[0]
-    shown = content if value.type in _NUMBERS and not isinstance(content, tuple) else ""
+    shown = "" if content is None or isinstance(content, tuple) else str(content)[:40]
+    if value.type == "float32" and isinstance(content, float):
+        shown = f"{content:.7g}"
     raw = " ".join(f"{value.type} {shown} {name}".split()).encode()
 
     def fault(words: str, at_least: float | None = None) -> Reading:
@@ -58,11 +65,15 @@ def reading_of(value: Value, point: Point, at: float) -> Reading:
     over = value.status & _LIMIT_BITS == _AT_HIGH_LIMIT
     if forced or not (is_good(value.status) or (over and name == "UncertainEngineeringUnitsExceeded")):
         return fault(status_words(value.status))
-    if problem := _type_problem(value, content, point):
+    if point.words and value.type in ("text", "bool") and not isinstance(content, tuple):
+        if (number := point.words.get(str(content).strip().casefold())) is None:
+            return fault(f"is {shown!r}, which is not in words")
+    elif problem := _type_problem(value, content, point):
         return fault(problem)
-    if content in point.sentinels:
-        return fault(f"is {content:g}, which stands for no value; check the meter")
-    number = content * point.scale + point.offset
+    elif _means_nothing(content, value.type, point):
+        return fault(f"is {shown}, which stands for no value; check the meter, or set sentinels")
+    else:
+        number = content * point.scale + point.offset
     if not math.isfinite(number):
         return fault(f"is {number}, which is no number; check the meter")
     if over:
@@ -70,6 +81,13 @@ def reading_of(value: Value, point: Point, at: float) -> Reading:
     return Reading(
         number, at, raw=raw, note=None if name == "Good" else f"{point} {status_words(value.status)}"
     )
+
+
+def _means_nothing(number: float, type: str, point: Point) -> bool:
+    if point.sentinels is None:
+        return number in _EXTREMES.get(type, ())
+    rounding = 2**-23 if type == "float32" else 0  # which has no exact -999.9
+    return any(math.isclose(number, sentinel, rel_tol=rounding) for sentinel in point.sentinels)
 
 
 def _type_problem(value: Value, content: object, point: Point) -> str | None:

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from agent.config.load import ConfigError, load_config
 from agent.config.opcua import OpcUaPoint
 from drivers.opcua.address import Node, parse_path, path_text
+from drivers.opcua.values import reading_of
+from drivers.opcua.wire import Value
 from tests.support.agent import CALM, REACTOR, Agent, Meter, plant
 from tests.support.servers import certificates
 
@@ -75,6 +77,14 @@ def test_an_integer_type_gives_a_total_its_rollover():
 
     assert (modulus(type="uint16", scale=0.5), modulus(type="int32")) == (32768, 4294967296)
     assert modulus() is modulus(type="float32") is modulus(type="bool") is None
+
+
+def test_a_life_counter_may_pass_through_the_extremes_of_its_type():
+    point, value = OpcUaPoint(server="plc", path="a"), Value(0, "uint16", 65535)
+    assert [reading_of(value, each.settings(), 0).value for each in (point, point.as_counter())] == [
+        None,
+        65535,
+    ]
 
 
 awkward = st.text(st.sampled_from("a;%3B25&/= \n"), min_size=1, max_size=8)

@@ -250,3 +250,20 @@ async def test_a_server_that_refuses_to_be_browsed_is_still_read_by_id(plc):
         found = await read_once(wire.url, {"id": named("here"), "path": {"path": "Plant/here"}})
     assert found["id"].value == 5
     assert "cannot be browsed: the server answers BadServiceUnsupported" in found["path"].fault
+
+
+async def test_a_good_status_does_not_make_a_broken_wires_number_a_measurement(plc):
+    plc.set(node("wire", 32767, "Int16"), node("code", -999.9, "Float"), node("near", -999.8, "Float"))
+    points = {"wire": named("wire", scale=200 / 27648), "allowed": named("wire", sentinels=[])}
+    points |= {name: named(name, sentinels=-999.9) for name in ("code", "near")}
+    found = await read_once(plc.url, points)
+    assert [each.value for each in found.values()] == [None, 32767, None, pytest.approx(-999.8)]
+    assert "is -999.9, which stands for no value" in found["code"].fault
+
+
+async def test_words_give_a_number_for_a_text_or_a_bit(plc):
+    plc.set(node("mode", "RUN", "String"), node("odd", "Startup", "String"), node("pump", True, "Boolean"))
+    words = {"Run": 1, "Stop": 0, "true": 40}
+    found = await read_once(plc.url, {name: named(name, words=words) for name in ("mode", "odd", "pump")})
+    assert [each.value for each in found.values()] == [1, None, 40]
+    assert "is 'Startup', which is not in words" in found["odd"].fault

@@ -116,7 +116,7 @@ def test_each_number_comes_out_as_it_went_in_whatever_stands_beside_it(sent):
         is_number = kind in NUMBERS and kind != T.Boolean and not isinstance(content, list)
         code = each.StatusCode.value
         usable = is_number and math.isfinite(content) and code < 2**30 and code >> 16 != 0x96
-        reading = reading_of(value, Point(path=("x",)), 0)
+        reading = reading_of(value, Point(path=("x",), sentinels=()), 0)
         assert reading.value == (float(content) if usable and code & 0xF00 != 0x600 else None)
         assert (reading.value is None) == bool(reading.fault)
 

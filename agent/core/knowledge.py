@@ -51,6 +51,8 @@ class Knowledge:
     losses: tuple[KnownLoss, ...] = ()
     effluent: tuple[EffluentSample, ...] = ()
     """Both oldest first."""
+    withdrawn_at: int | None = None
+    """Wall time of the last withdrawal."""
 
     @cached_property
     def newest(self) -> int:

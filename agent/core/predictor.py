@@ -11,6 +11,7 @@ from agent.config.root import Config
 from agent.core import sludge
 from agent.core.knowledge import Knowledge as Knowledge
 from agent.core.state import COLUMN, FIELDS, GOOD, LIMITS, Notes, state_object
+from agent.core.withdrawal import Withdrawal, withdrawal
 from agent.judge.gauges import BED_HEIGHT, GAS_UPFLOW, LIQUID_UPFLOW, WASHOUT_SHARE
 from agent.units import HOUR
 from models.amount import Amount
@@ -163,12 +164,11 @@ class Predictor:
         """`ratio` is that of the bed's height to its settled height at the peak flow."""
         return sludge.time_to_withdraw(amount, self._first_heights[index] / ratio) / sludge.DAY
 
-    def volume_to_withdraw(self, reactor: str, amount: Amount, ratio: float) -> float:
-        """Of settled sludge, when those days have passed. NaN if no withdrawal is in sight."""
-        most = self.judges[reactor].first_height / ratio
-        if math.isnan(sludge.time_to_withdraw(amount, most).item()):
-            return math.nan
-        return sludge.height_to_withdraw(amount, most).item() * self.config.reactors[reactor].cross_section
+    def withdrawal(self, reactor: str, time: int, ratio: float, share: float = 1.0) -> Withdrawal:
+        """`ratio` is as for `days_to_withdraw`, and `share` as for `withdrawal`."""
+        row, most = self.rows[reactor], self.judges[reactor].first_height / ratio
+        read_at = max(time, self.amounts.earliest[row])
+        return withdrawal(self.knowledge[row], self.amounts.of(row, time), read_at, most, share)
 
     def age(self, row: int, time: int) -> float:
         """Since the last measurement, where no course says how the band has grown."""

@@ -1,4 +1,4 @@
-"""The amount of sludge of each reactor at each time, and the withdrawal that it calls for. In SI."""
+"""The amount of sludge of each reactor at each time, and the time until it is too much. In SI."""
 
 import math
 from collections.abc import Sequence
@@ -13,9 +13,6 @@ from models.arrays import Array, Numbers, floats
 DAY = 86400.0
 FURTHEST = 730 * DAY
 """No withdrawal is foretold further ahead."""
-ROOM_FOR = 30 * DAY
-ROOM = (0.05, 0.15)
-"""A withdrawal makes room for so much growth, and for these shares of the bed at least and at most."""
 
 
 class Amounts:
@@ -62,9 +59,3 @@ def time_to_withdraw(amount: Amount, most: Numbers) -> Array:
     growing = amount.trend * FURTHEST > np.maximum(short, 0)
     there = np.where((short <= 0) & ~np.isnan(amount.trend), 0.0, math.nan)
     return np.where(growing, np.maximum(short, 0) / np.where(growing, amount.trend, 1.0), there)
-
-
-def height_to_withdraw(amount: Amount, most: Numbers) -> Array:
-    """The settled height to take out when the bed has reached `most`, or now if it is past that."""
-    room = np.clip(np.nan_to_num(amount.growth) * ROOM_FOR, *(np.multiply(share, most) for share in ROOM))
-    return floats(np.maximum(judged(amount) - most, 0) + room)

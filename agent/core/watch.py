@@ -4,22 +4,23 @@ import math
 from functools import partial
 from typing import NamedTuple
 
-from agent.alarms.board import Board
+from agent.alarms.board import Alarm, Board
 from agent.config.types import TYPES
 from agent.core import effluent
 from agent.core.gas_yield import GasYield
 from agent.core.monitor import SURE, Inputs, Monitor
 from agent.core.predictor import Predictor
 from agent.core.process_alarms import ProcessAlarms
-from agent.core.sludge import DAY, height_to_withdraw, judged
+from agent.core.sludge import DAY, judged
+from agent.core.withdrawal import NEARLY, supported_until, why_measure
 from agent.fields import COLUMN
 from agent.judge import phrases
-from agent.judge.view import Usual, Yield
+from agent.judge.view import UNMEASURED, Usual, Yield
 from agent.units import HOUR
 
 _HEIGHT, _SETTLED = COLUMN["bed_height_m"], COLUMN["settled_height_m"]
-_NEARLY = 0.98
-"""A bed this near its limit keeps its alarm standing."""
+_ASK_EVERY = 600.0
+"""Seconds between two looks at whether the bed must be measured."""
 
 
 class Point(NamedTuple):
@@ -42,12 +43,21 @@ class Watch:
         self._earliest = float(predictor.amounts.earliest[row])
         """The time that the records are read at, should the clock be behind it."""
         self._amount, self._predict = partial(predictor.amounts.of, row), partial(predictor.predict, name)
+        self._withdrawal = partial(predictor.withdrawal, name)
+        self._first_height = predictor.judges[name].first_height
+        self._supported_until, self._asked_at = supported_until(known), -math.inf
+        self._lift: tuple[list[float], float] = [], 1.0
+        """The usual flows that the models were last asked for, and the ratio that they gave."""
         self._told_of_loss = bool(known.losses or known.effluent or monitor.level or monitor.probe)
         roles, view = {signal.role for signal in self._tank.signals.values()}, self.alarms.view
         self._gas_drop = self.alarms.alarms.get("gas_drop") if "biogas" in roles else None
-        view.records_known, view.mismatch = not known.doubtful, known.mismatch
+        view.records_known = not known.doubtful
         view.liquid_name = "feed plus recycle" if "recycle" in roles else "the feed"
         view.to_withdraw, view.find_usual = self._to_withdraw, self._usual
+
+    @property
+    def _time(self) -> int:
+        return int(max(self._board.time, self._earliest))
 
     def step(self, point: Point) -> tuple[float, ...]:
         """Gives the present height, the time to the separator, the ratio at the usual peak, the kg lost a
@@ -71,6 +81,8 @@ class Watch:
         view.earlier_feed = monitor.earlier_feed.take(view.feed, board.now)
         if self._gas_drop:
             view.gas_yield = self._gas_yield(point, low=self._gas_drop.active)
+        if board.now - self._asked_at >= _ASK_EVERY:
+            view.to_measure, self._asked_at = self._to_measure(), board.now
         surface, left = self._judge(point, given.level)
         if board.standing and (heights := self.alarms.clearing_heights()):
             board.follow_up(monitor.bed.stays_above(heights), partial(self._look_again, point))
@@ -102,17 +114,33 @@ class Watch:
         peak = self._monitor.peak
         if peak.usual and len(peak.days) > 1:
             return peak.usual.ratio
-        u_l, u_g, temperature = (value if value > 0 else 0.0 for value in self._usual())
-        state = self._predict(self._board.time, u_l / HOUR, u_g / HOUR, temperature)
-        return float(1 + state["expansion_pct"] / 100)
+        u_l, u_g, temperature = flows = [value if value > 0 else 0.0 for value in self._usual()]
+        if flows != self._lift[0]:
+            state = self._predict(self._board.time, u_l / HOUR, u_g / HOUR, temperature)
+            self._lift = flows, 1 + state["expansion_pct"] / 100
+        return self._lift[1]
 
     def _to_withdraw(self, upset: bool) -> float:
-        view, amount = self.alarms.view, self._amount(self._board.time)
-        present = 1.0 if upset else view["bed_height_m"] / view["settled_height_m"]
-        most = view.bed_high / max(self._usual_ratio(), present)
-        if judged(amount).item() < _NEARLY * most:
+        view = self.alarms.view
+        ratio = max(self._usual_ratio(), 1.0 if upset else view["bed_height_m"] / view["settled_height_m"])
+        if judged(self._amount(self._board.time)).item() * ratio < NEARLY * self._first_height:
             return math.nan
-        return height_to_withdraw(amount, most).item() * view.area
+        planned = self._withdrawal(self._board.time, ratio, NEARLY)
+        return UNMEASURED if planned.measure_first else planned.volume
+
+    def _to_measure(self) -> str | None:
+        """Only a measurement ends the alarm. A withdrawal or a lower peak does not."""
+        known, peak, alarm = self._known, self._monitor.peak.usual, self.alarms.alarms.get("measurement_due")
+        if not (alarm and known.measured_at) or self._time < self._supported_until:
+            return None
+        why = peak and why_measure(
+            known, self._amount(self._time), self._time, self._first_height / peak.ratio
+        )
+        return why or ("no recent height tells how high the bed stands" if self._unanswered(alarm) else None)
+
+    def _unanswered(self, alarm: Alarm | None) -> bool:
+        """Whether it stands, and the bed has not been measured since it tripped."""
+        return bool(alarm and alarm.active and (self._known.measured_at or 0) < (alarm.raised or 0))
 
     def _judge(self, point: Point, sampled: float) -> tuple[float, float]:
         monitor, view, row, given = self._monitor, self.alarms.view, point.row, point.given
@@ -120,11 +148,14 @@ class Watch:
         undiscounted = point.alarm_scale / point.scale
         height = undiscounted * (lagged[0] if lagged[0] > row[_HEIGHT] else row[_HEIGHT])
         highest = undiscounted * monitor.bed.highest
-        view.highest = self._known.unconfirmed * (highest if highest > height else height)
+        known, unconfirmed, view.mismatch = self._known, 1.0, None
+        if self._time >= (known.measured_at or 0):  # a replay may be of an earlier time
+            unconfirmed, view.mismatch = known.unconfirmed, known.mismatch
+        view.highest = unconfirmed * (highest if highest > height else height)
         if monitor.level:
             height = max(height, given.level)
             view.level_known = given.level_known
-            view.level, view.mismatch = given.level, self._known.mismatch or monitor.level.mismatch
+            view.level, view.mismatch = given.level, view.mismatch or monitor.level.mismatch
         self.alarms.check(row, given.least_u_l + point.u_g, height, given.trust, given.bound)
         return lagged
 
@@ -133,10 +164,14 @@ class Watch:
         return self._monitor.bed.stays_above(self.alarms.clearing_heights())
 
     def _losses(self, given: Inputs, outflow: float) -> float:
-        """Put each sign of a loss into the view. Gives the solids that leave beyond the usual, in kg/s."""
+        """Put each sign of a loss into the view. Gives the solids that leave beyond the usual, in kg/s.
+
+        An instrument without a reading holds only a loss that it has shown.
+        """
         monitor, known, view = self._monitor, self._known, self.alarms.view
-        time, signs = int(max(self._board.time, self._earliest)), {}
-        view.loss_doubt, rates = None, []
+        time, signs, alarm = self._time, {}, self.alarms.alarms.get("sludge_loss")
+        shown_by = alarm.causes if alarm and alarm.active else frozenset()
+        view.loss_doubt, probe, rates = None, monitor.probe, []
         for loss in known.losses:
             if loss.since <= time < loss.until:
                 signs[f"records {loss.since}"] = loss.why
@@ -144,19 +179,19 @@ class Watch:
                 view.loss_doubt = "it stands until the bed is measured again"
         if monitor.level and (fall := monitor.level.course.sensor_loss):
             signs["level"] = phrases.sensor_fall(fall.share)
-        if monitor.level and math.isnan(given.level):
-            view.loss_doubt = "the level sensor has no reading"
+        if "level" in shown_by and monitor.level and math.isnan(given.level) and self._unanswered(alarm):
+            view.loss_doubt = "the level sensor has no reading, so it stands until the bed is measured"
         if sample := known.last_effluent(time):
             fresh, high = time < sample.until, effluent.is_high(sample.solids, sample.usual)
             rates.append(effluent.lost(sample.solids, sample.usual, outflow) if fresh else math.nan)
             if high and fresh:
                 signs[f"sample {sample.time}"] = phrases.solids("sample", *sample[2:], rates[-1] * DAY)
-            elif high and not monitor.probe:
+            elif high and (not probe or (f"sample {sample.time}" in shown_by and not probe.live)):
                 view.loss_doubt = "it stands until a sample of the effluent is back to normal"
-        if probe := monitor.probe:
+        if probe:
             probe.take(given.solids, given.outflow, self._board.now, monitor.usual_solids)
             rates.append(effluent.lost(probe.solids, probe.usual, outflow) if probe.live else math.nan)
-            if not probe.live:
+            if "probe" in shown_by and not probe.live:
                 view.loss_doubt = "the effluent's solids are not known"
             if probe.high:
                 signs["probe"] = phrases.solids("probe", probe.solids, probe.usual, rates[-1] * DAY)

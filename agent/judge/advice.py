@@ -2,13 +2,14 @@
 
 - Too much gas: it is past its limit, or above its usual peak while the liquid is not. Cut the feed, and keep
   the recycle, which dilutes the feed and returns alkalinity.
-- Too much sludge: the bed is too high at usual flows. Withdraw some. That does nothing for a high upflow.
+- Too much sludge: the bed is too high at usual flows. Withdraw some, if a height says how
+  much. That does nothing for a high upflow.
 - Otherwise too much liquid, or one that is colder than usual. Cut the recycle first, then the feed.
 """
 
 import math
 
-from agent.judge.view import Flows, View
+from agent.judge.view import UNMEASURED, Flows, View
 from agent.units import format_duration, format_number, round_down
 
 MORE_LIQUID, MORE_GAS, COLDER = 1.1, 1.2, 3.0
@@ -149,15 +150,17 @@ def high_bed(view: View) -> str:
         volume = view.to_withdraw(upset=False)
     if not volume > 0:
         return _UNKNOWN if unknown else _time_left(view) + _lower_flows(view, safe)
-    rough = format_number(float(f"{volume:.2g}"))
-    withdraw = f"withdraw about {rough} m3, counted as settled sludge"
+    cause, withdraw = "There may be too much sludge", "measure the bed before you withdraw any"
+    if volume != UNMEASURED:
+        rough = format_number(float(f"{volume:.2g}"))
+        cause, withdraw = "There is too much sludge", f"withdraw about {rough} m3, counted as settled sludge"
     if not unknown and safe > 0:
         flows = _lower_flows(view, safe).removesuffix(".")
     elif _liquid_surge(view):
         flows = f"Cut {view.liquid_name} to the usual flow"
     else:
-        return f"{_time_left(view)}There is too much sludge: {withdraw}."
-    return f"{_time_left(view)}There is too much sludge. {flows}; then {withdraw}."
+        return f"{_time_left(view)}{cause}: {withdraw}."
+    return f"{_time_left(view)}{cause}. {flows}; then {withdraw}."
 
 
 def high_upflow(view: View) -> str:

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 
 from agent.fields import COLUMN
 
+UNMEASURED = math.inf
+"""A volume of sludge that only a new measurement can give."""
+
 
 class Flows(IntEnum):
     """How much is known of the inputs that a state was computed from."""
@@ -74,6 +77,8 @@ class View:
     """Each sign that sludge is being lost, as a clause, by what has shown it."""
     loss_doubt: str | None = None
     """Why a loss cannot be ruled out."""
+    to_measure: str | None = None
+    """Why the bed must be measured, as a clause."""
     lacking: frozenset[str] = frozenset()
     """The roles of the signals that are not good."""
     gas_mean: Any = math.nan
@@ -94,7 +99,9 @@ class View:
     temperature: float = math.nan
     find_usual: Callable[[], Usual] = Usual
     to_withdraw: Callable[..., float] = lambda upset: math.nan
-    """The m3 of settled sludge that are too much at these flows, or in an `upset` at usual ones, or NaN."""
+    """The m3 of settled sludge that are too much at these flows, or in an `upset` at usual ones, or NaN.
+
+    It may be UNMEASURED."""
 
     def __getitem__(self, field: str) -> Any:
         return self.row[COLUMN[field]]

@@ -58,10 +58,10 @@ def replay(
         columns = [binding.column for binding in bindings]
         series = stack.enter_context(Series(table, columns, lambda share: progress("Reading", share)))
         is_export = set(HEADER) <= {column.header for column in table.columns}
-        span = series.all_steps.earliest, series.all_steps.latest
+        first = series.all_steps.earliest
         player = Player(
             config,
-            {name: as_it_was(Subject.of(config, name), knowledge[name], *span) for name in config.reactors},
+            {name: as_it_was(Subject.of(config, name), knowledge[name], first) for name in config.reactors},
             series,
             bindings,
             table.notes,

@@ -9,6 +9,7 @@ from typing import Any
 
 from agent.config.alarms import PRIORITIES
 from agent.core.state import BAD, FIELDS, HEALTH, QUALITIES, iso, rounded, state_object
+from agent.core.withdrawal import Withdrawal, measurement_due
 from agent.daemon.daemon import Daemon
 from agent.daemon.views import alarm_object
 from agent.judge.catalogue import ALARMS
@@ -126,12 +127,15 @@ def reactor(daemon: Daemon, name: str, present: dict[str, Any] | None = None) ->
 
 def _due(daemon: Daemon, name: str, present: dict[str, Any]) -> dict[str, Any]:
     """How much settled sludge to withdraw when `withdraw_in_d` has passed, and when to measure the bed."""
-    predictor, peak = daemon.core.predictor, daemon.core.monitors[name].peak.usual
-    row, volume = predictor.rows[name], math.nan
-    if peak and present["withdraw_in_d"] is not None:
-        volume = predictor.volume_to_withdraw(name, predictor.amounts.of(row, now()), peak.ratio)
-    due = predictor.amounts.courses[row].due
-    return {"withdraw_m3": rounded(volume), "measure_due": None if due is None else iso(round(due) * 1000)}
+    predictor, peak, planned = daemon.core.predictor, daemon.core.monitors[name].peak.usual, Withdrawal()
+    if peak and present["settled_height_m"] is not None:
+        planned = predictor.withdrawal(name, now(), peak.ratio)
+    due = measurement_due(predictor.knowledge[predictor.rows[name]], planned, now())
+    return {
+        "withdraw_m3": rounded(planned.volume),
+        "measure_first": planned.measure_first,
+        "measure_due": None if due is None else iso(math.floor(due / 1000) * 1000),
+    }
 
 
 def _urgency(reactor: dict[str, Any]) -> tuple[object, ...]:

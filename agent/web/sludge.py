@@ -33,7 +33,7 @@ def present(request: web.Request) -> dict[str, Any]:
     return {
         "reactor": name,
         "time": iso(now),
-        **{key: state[key] for key in (*ADDED_NUMBERS, "withdraw_m3", "measure_due")},
+        **{key: state[key] for key in (*ADDED_NUMBERS, "withdraw_m3", "measure_first", "measure_due")},
         "settled_height_low_m": rounded(amount.low.item()) if known else None,
         "settled_height_high_m": rounded(amount.high.item()) if known else None,
         "withdraw_by": None if days is None else iso(now + round(days * DAY * 1000)),

@@ -42,11 +42,12 @@ def _measure_now(state: Plain) -> bool:
 
 def due(state: Plain) -> list[str]:
     """What is to be done now or soon, in a few words each. It takes `live.reactor` too."""
-    days, volume, found = state["withdraw_in_d"], state["withdraw_m3"], []
-    if days is not None and days <= SOON:
-        much = f"{two_digits(volume)} m³" if volume else "sludge"
-        found.append(f"Withdraw {much} {_in(days) if days else 'now'}")
-    return found + ["Measurement due"] * _measure_now(state)
+    days, volume = state["withdraw_in_d"] or 0, state["withdraw_m3"]
+    if volume and days <= SOON:
+        return [f"Withdraw {two_digits(volume)} m³ {_in(days) if days else 'now'}"]
+    if state["measure_first"] and days <= SOON:
+        return [f"Bed full {_in(days)}: measure it" if days else "Bed may be too high: measure it"]
+    return ["Measurement due"] * _measure_now(state)
 
 
 def figures(now: Plain, records: Plain | None, zone: str) -> list[Figure]:
@@ -81,12 +82,13 @@ def _withdrawal(now: Plain, zone: str) -> tuple[str, str, bool]:
     if limit is None:
         return UNKNOWN, "It depends on the daily peak flow, and the agent has seen no good flow yet.", False
     trips = f"the usual daily peak flow trips the bed alarm from a settled height of {limit:.2f} m"
-    if days is not None:
-        much = f"about {two_digits(volume)} m³ of settled sludge" if volume else "sludge"
-        when = f" by {date(now['withdraw_by'], zone)}" if days else ""
-        return _in(days) if days else "now", f"Take out {much}{when}: {trips}.", days <= SOON
-    if (now["settled_height_m"] or 0) >= limit:
-        return "now, or cut the flow", f"The bed is too high: {trips}.", True
+    when, soon = f" by {date(now['withdraw_by'], zone)}" if days else "", (days or 0) <= SOON
+    if volume:
+        much = f"about {two_digits(volume)} m³ of settled sludge"
+        return _in(days) if days else "now", f"Take out {much}{when}: {trips}.", soon
+    if now["measure_first"]:
+        note = f"Measure the bed{when}: {trips}. Withdraw nothing until a new height gives the volume."
+        return _in(days) if days else "measure first", note, soon
     if now["growth_m_d"] is None:
         return UNKNOWN, f"The date needs the growth. So far, {trips}.", False
     why = (

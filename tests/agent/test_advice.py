@@ -39,10 +39,10 @@ def first_message(settled, before, after):
 
 
 def test_on_the_first_day_an_upset_is_told_from_too_much_sludge():
-    assert "withdraw about" in first_message(6.2, (6, 0), (6, 0))
+    assert "measure the bed before you withdraw any" in first_message(6.2, (6, 0), (6, 0))
     assert first_message(6, (5, 0), (7, 0)).endswith(" Cut the feed to below 79.6 m3/h.")
     assert "The gas is the cause. Cut the feed" in first_message(6.8, (2, 0.1), (2, 2.4))
-    assert "withdraw about" in first_message(7, (1, 2.4), (2, 2.4))
+    assert "too much sludge" in first_message(7, (1, 2.4), (2, 2.4))
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -45,7 +45,8 @@ def test_without_records_each_unknown_says_what_would_tell_it(site):
         assert "not measured by hand yet" in agent.get("/")
 
         site.observe(8.0, U_L)
-        wait_for(lambda: figure(agent, "withdraw")[0] == "now, or cut the flow")
+        wait_for(lambda: figure(agent, "withdraw")[0] == "now")
+        assert "Take out about" in figure(agent, "withdraw")[1] and "m³ now" in agent.get("/")
         assert len(agent.get(ROUTE)["measurements"]) == 1
 
         for query, status in (("?span=1h", 400), ("?spam=1d", 400), ("?span=30d", 200)):
@@ -122,13 +123,16 @@ def test_the_page_follows_a_level_sensor_between_fits(site):
         (None, None, None, []),
         (14.1, 12.3, "2026-03-02T00:00:00Z", []),
         (13.9, 12.3, None, ["Withdraw 12 m³ in 13 days"]),
-        (1.5, None, None, ["Withdraw sludge in 1 day"]),
+        (1.5, None, None, ["Bed full in 1 day: measure it"]),
+        (None, 85, None, ["Withdraw 85 m³ now"]),
         (0.2, 4.56, None, ["Withdraw 4.6 m³ within a day"]),
-        (0, 123, "2026-03-01T00:00:00Z", ["Withdraw 120 m³ now", "Measurement due"]),
+        (0, None, "2026-03-01T00:00:00Z", ["Bed may be too high: measure it"]),
+        (30, None, "2026-03-01T00:00:00Z", ["Measurement due"]),
     ],
 )
 def test_what_is_due_is_pointed_out(days, volume, measure_due, told):
     state = {"time": "2026-03-01T12:00:00.000Z", "withdraw_in_d": days, "withdraw_m3": volume}
+    state["measure_first"] = days is not None and volume is None
     assert sludge_words.due(state | {"measure_due": measure_due}) == told
 
 

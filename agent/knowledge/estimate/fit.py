@@ -53,6 +53,7 @@ def learn(counted: Counted, limits: Sequence[float]) -> Learnt:
         unconfirmed=found.unconfirmed,
         losses=tuple(_known_loss(loss, points, bed.area) for loss in found.losses if not loss.sensor_only),
         effluent=tuple(sample for _, sample in effluent.judged(readings, course, bed.area)),
+        withdrawn_at=max((change.time for _, change in counted.changes if change.volume < 0), default=None),
     )
     return _learnt(known, samples, dict(zip(samples, checks, strict=True)), found)
 
@@ -76,6 +77,7 @@ def fit_of(counted: Counted, learnt: Learnt, user: str, cause: str, limits: tupl
             losses=known.losses,
             effluent=known.effluent,
             days_until=max((day.end for day in counted.days), default=0),
+            withdrawn_at=known.withdrawn_at,
             limits=limits,
         ),
         details={

@@ -1,12 +1,11 @@
 """When and how much to withdraw, at the flows that the reactor usually peaks at."""
 
-import math
 from typing import Literal, NamedTuple
 
-from agent.core import sludge
 from agent.core.knowledge import Knowledge
 from agent.core.memory import recalling
 from agent.core.peak import DailyPeak
+from agent.core.withdrawal import Withdrawal, withdrawal
 from agent.errors import WorkError
 from agent.knowledge.estimate.stored import amount_at
 from agent.knowledge.records.counting import Counted
@@ -20,13 +19,6 @@ class Peak(NamedTuple):
     u_g: float
     temperature: float
     source: Literal["history", "measurement", "given"]
-
-
-class Withdrawal(NamedTuple):
-    days: float
-    """Until the bed alarm would trip at the peak. NaN if the bed is not known to grow."""
-    volume: float
-    """Of settled sludge. NaN if no withdrawal is in sight."""
 
 
 def usual_peak(subject: Subject, counted: Counted) -> Peak | None:
@@ -45,10 +37,7 @@ def usual_peak(subject: Subject, counted: Counted) -> Peak | None:
     return Peak(newest.u_l, newest.u_g, newest.temperature, "measurement") if newest else None
 
 
-def withdrawal(subject: Subject, known: Knowledge, peak: Peak, time: int) -> Withdrawal:
+def withdrawal_at(subject: Subject, known: Knowledge, peak: Peak, time: int) -> Withdrawal:
     amount = amount_at(known, time)
     at_peak = Fleet([known.bed]).evaluate(0, *peak[:3], settled_scale=amount.scale)
-    most = subject.limit / (1 + at_peak.expansion)
-    days = sludge.time_to_withdraw(amount, most).item() / sludge.DAY
-    volume = sludge.height_to_withdraw(amount, most).item() * subject.reactor.cross_section
-    return Withdrawal(days, volume if days >= 0 or amount.settled >= most else math.nan)
+    return withdrawal(known, amount, time, subject.limit / (1 + at_peak.expansion.item()))

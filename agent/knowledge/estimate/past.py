@@ -1,4 +1,4 @@
-"""The estimate for a replay of the past. Its course has the sludge of each time; the rest is about today."""
+"""The estimate for a replay of the past. Its course has the sludge of each time."""
 
 from dataclasses import replace
 
@@ -10,10 +10,8 @@ from models.amount import Change
 from models.amount.ledger import Ledger
 
 
-def as_it_was(subject: Subject, known: Knowledge, start: int, end: int) -> Knowledge:
-    """For the times from `start` to `end`."""
-    if known.measured_at and end < known.measured_at:
-        known = replace(known, mismatch=None, unconfirmed=1.0)
+def as_it_was(subject: Subject, known: Knowledge, start: int) -> Knowledge:
+    """For the times from `start` on."""
     course = known.course
     if not (course and course.track and start < course.track.belief.time * 1000):
         return known

@@ -33,7 +33,8 @@ def knowledge_of(reactor: Reactor, journal: Journal) -> Knowledge:
     if result is None:
         return with_settled(known, fitted_to)
     known = replace(known, unconfirmed=result.unconfirmed, losses=result.losses, effluent=result.effluent)
-    return replace(known, course=rescaled(result.course, bed.settled_height / fitted_to))
+    course = rescaled(result.course, bed.settled_height / fitted_to)
+    return replace(known, course=course, withdrawn_at=result.withdrawn_at)
 
 
 def with_settled(known: Knowledge, settled_height: float) -> Knowledge:

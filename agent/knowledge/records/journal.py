@@ -128,6 +128,7 @@ class Result:
     effluent: tuple[EffluentSample, ...]
     days_until: int
     """The end of the last condensed day."""
+    withdrawn_at: int | None = None
     limits: tuple[float, ...] = ()
     """The heights of the bed alarms, which decide whether a low height waits."""
 
@@ -150,6 +151,7 @@ class Result:
                     for start, end, solids, usual in plain["effluent"]
                 ),
                 days_until=int(plain["days_until"]),
+                withdrawn_at=None if plain["withdrawn_at"] is None else int(plain["withdrawn_at"]),
                 limits=tuple(map(float, plain["limits"])),
             )
             return result if plain["estimator"] == ESTIMATOR else None

@@ -7,8 +7,9 @@ from typing import Any
 from agent.core.effluent import is_high
 from agent.core.knowledge import Knowledge
 from agent.core.state import iso, rounded
+from agent.core.withdrawal import Withdrawal, measurement_due
 from agent.judge import phrases
-from agent.knowledge.estimate.outlook import Peak, usual_peak, withdrawal
+from agent.knowledge.estimate.outlook import Peak, usual_peak, withdrawal_at
 from agent.knowledge.estimate.stored import amount_at, present
 from agent.knowledge.records import file
 from agent.knowledge.records.counting import Counted
@@ -35,8 +36,9 @@ def today(subject: Subject, known: Knowledge, peak: Peak | None = None) -> tuple
 
 def outlook_object(subject: Subject, known: Knowledge, peak: Peak | None, time: int) -> dict[str, Any]:
     """What the records cannot tell is None."""
-    amount, due = amount_at(known, time), known.course and known.course.due
-    days, volume = withdrawal(subject, known, peak, time) if peak else (math.nan, math.nan)
+    planned = withdrawal_at(subject, known, peak, time) if peak else Withdrawal()
+    amount, days = amount_at(known, time), planned.days
+    due = measurement_due(known, Withdrawal() if peak and peak.source == "given" else planned, time)
     return {
         "settled_height_m": rounded(amount.settled.item()),
         "settled_height_low_m": rounded(amount.low.item()),
@@ -45,10 +47,11 @@ def outlook_object(subject: Subject, known: Knowledge, peak: Peak | None, time: 
         "growth_m_d": rounded(amount.growth.item() * DAY / 1000),
         "withdraw_in_d": rounded(days),
         "withdraw_by": iso(time + round(days * DAY)) if days >= 0 else None,
-        "withdraw_m3": rounded(volume),
+        "withdraw_m3": rounded(planned.volume),
+        "measure_first": planned.measure_first,
         "peak": peak
         and {"u_l_m_h": rounded(peak.u_l * HOUR), "u_g_m_h": rounded(peak.u_g * HOUR), "source": peak.source},
-        "measurement_due": iso(round(due * 1000)) if due else None,
+        "measurement_due": iso(round(due)) if due else None,
         "sludge_loss": "; ".join(_losses(known, time)) or None,
     }
 
@@ -86,14 +89,19 @@ def outlook_words(subject: Subject, outlook: dict[str, Any], time: int) -> list[
         words.append("Its growth is unknown until recent heights, weeks apart, show it.")
     else:
         words.append(f"It {'grows' if growth >= 0 else 'shrinks'} by {abs(growth):.2g} m a day.")
-    if outlook["withdraw_m3"]:
+    if (volume := outlook["withdraw_m3"]) or outlook["measure_first"]:
         at = f"{_PEAKS[peak['source']]} (u_l {peak['u_l_m_h']:.3g} m/h)"
-        what = f"withdraw about {two_digits(outlook['withdraw_m3'])} m3 of settled sludge"
+        what = f"withdraw about {two_digits(volume)} m3 of settled sludge" if volume else "measure the bed"
+        why = "" if volume else " Withdraw nothing until a new height gives the volume."
         if days := outlook["withdraw_in_d"]:
-            words.append(f"{at} the bed alarm would trip in {days:.0f} d: {what} by {date('withdraw_by')}.")
+            words.append(
+                f"{at} the bed alarm would trip in {days:.0f} d: {what} by {date('withdraw_by')}.{why}"
+            )
         else:
             when = "before running at them" if peak["source"] == "given" else "now"
-            words.append(f"{at} the bed is past the alarm limit: {what} {when}.")
+            words.append(
+                f"{at} the bed {'is' if volume else 'may be'} past the alarm limit: {what} {when}.{why}"
+            )
     if outlook["sludge_loss"]:
         words.append(f"sludge_loss stands: {outlook['sludge_loss']}.")
     if outlook["measurement_due"]:

@@ -1,0 +1,84 @@
+"""How much sludge to withdraw. What is gone takes months to grow back, so a volume needs a measurement.
+
+One height by hand supports one withdrawal, until the next measurement is due. The config, a level sensor
+and sludge that is only assumed to have grown back can raise an alarm, but they give no volume.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agent.core.knowledge import Knowledge
+from agent.core.sludge import DAY, judged, time_to_withdraw
+from models.amount import Amount, Course
+from models.amount.course import SETTLED, rows_at
+from models.arrays import floats
+
+ROOM_FOR = 30 * DAY
+ROOM = (0.05, 0.15)
+"""A withdrawal makes room for so much growth, and for these shares of the bed at least and at most."""
+NEARLY = 0.98
+"""A bed this near its limit keeps its alarm standing."""
+NOTICE = 7 * DAY
+"""`measurement_due` trips this long before a withdrawal that no measurement supports."""
+
+
+class Withdrawal(NamedTuple):
+    days: float = math.nan
+    """Until the bed alarm would trip. NaN if the bed is not known to grow."""
+    volume: float = math.nan
+    """Of settled sludge, to take out then, or now if the bed is past the limit."""
+    measure_first: bool = False
+    """A withdrawal is in sight, but only a new measurement can give its volume."""
+
+
+def supported_until(known: Knowledge) -> float:
+    """Until when the last height by hand supports a withdrawal, in milliseconds."""
+    if known.measured_at is None or known.course is None or known.course.due is None:
+        return -math.inf
+    spent = (known.withdrawn_at or 0) > known.measured_at
+    return known.measured_at if spent else 1000 * known.course.due
+
+
+def withdrawal(known: Knowledge, amount: Amount, time: float, most: float, share: float = 1.0) -> Withdrawal:
+    """`amount` is that of `time`, in milliseconds. The first bed alarm trips at the settled height `most`.
+
+    The bed counts as past that limit from this `share` of it.
+    """
+    days, highest = time_to_withdraw(amount, most).item() / DAY, judged(amount).item()
+    if not (days >= 0 or highest >= share * most):
+        return Withdrawal()
+    settled = math.nan
+    if known.course and not known.doubtful and (known.measured_at or 0) <= time < supported_until(known):
+        settled = min(_by_hand(known.course, time), amount.settled.item())
+    if not settled >= NEARLY * min(highest, most):
+        return Withdrawal(days, measure_first=True)
+    room = np.clip(np.nan_to_num(amount.growth.item()) * ROOM_FOR, ROOM[0] * most, ROOM[1] * most)
+    return Withdrawal(days, (max(settled - most, 0) + float(room)) * known.bed.area)
+
+
+def _by_hand(course: Course, time: float) -> float:
+    return float(rows_at(course.by_hand, floats([time / 1000]))[0, SETTLED]) * course.frame.settled_height
+
+
+def measurement_due(known: Knowledge, planned: Withdrawal, time: float) -> float | None:
+    """In milliseconds. It is no later than a withdrawal that waits for it."""
+    if known.course is None or known.course.due is None:
+        return None
+    waiting = (
+        time + 1000 * DAY * (planned.days if planned.days > 0 else 0) if planned.measure_first else math.inf
+    )
+    return min(1000 * known.course.due, waiting)
+
+
+def why_measure(known: Knowledge, amount: Amount, time: float, most: float) -> str | None:
+    """As a clause, if the bed may be near its limit. No height supports a withdrawal at `time`."""
+    left = time_to_withdraw(amount, most).item()
+    if left <= NOTICE:
+        when = f"in {math.ceil(left / DAY)} d" if left else "already"
+        return f"by the estimate the usual daily peak flow trips the bed alarm {when}"
+    overdue = time >= (measurement_due(known, Withdrawal(), time) or math.inf)
+    if overdue and judged(amount).item() * math.exp(amount.drift.item()) >= most:
+        return "the bed may have grown so far that the usual daily peak flow would trip the bed alarm"
+    return None

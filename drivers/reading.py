@@ -41,6 +41,8 @@ class Reading(_Reading):
     """With a `value`: why it is in doubt, as when it is forced by hand. The signal is then degraded."""
     unused: Unused | None = None
     """What has come since, to explain a stale signal. With no `value` and no `fault` it says only that."""
+    heard: float | None = None
+    """Of a value that was `renewed`: when its sender last showed that it lives."""
 
     def __new__(
         cls,
@@ -53,11 +55,21 @@ class Reading(_Reading):
         void: bool = False,
         note: str | None = None,
         unused: Unused | None = None,
+        heard: float | None = None,
     ) -> Self:
         self = tuple.__new__(cls, (value, at, fault, unreachable, raw))
         if at_least is not None or void or note or unused:
             self.at_least, self.void, self.note, self.unused = at_least, void, note, unused
+        if heard is not None:
+            self.heard = heard
         return self
+
+    def renewed(self, now: float, polled: float, heard: float) -> Self:
+        """A value that is sent on change, for a poll at which its sender is not known to be gone.
+
+        One that came since the poll before keeps its time of arrival, which a totaliser needs.
+        """
+        return self if self.at > polled else self._replace(at=now, heard=heard)
 
     def _replace(self, **changes: Any) -> Self:
         return type(self)(**self._asdict() | vars(self) | changes)

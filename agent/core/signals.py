@@ -19,6 +19,8 @@ __all__ = [
 ]  # fmt: skip
 
 _NEARLY = 1 - 1e-6  # the top of a range may have been through float32
+MISSED_WITHIN = 120.0
+"""Seconds. A broker misses a sender after 1.5 of its keepalives, which are commonly 60 s or less."""
 
 
 def _only_explains(reading: Reading) -> bool:
@@ -29,9 +31,9 @@ class Checker:
     """One signal. After `update`, `value` is NaN unless `quality` is GOOD or DEGRADED."""
 
     __slots__ = (
-        "_last", "_link_fault", "_mark", "_rate_at", "_smoother", "_started", "_stillness", "_totaliser",
-        "at", "at_least", "at_most", "blamed", "held", "quality", "reason", "spec", "unreachable", "value",
-        "waiting",
+        "_heard_rate", "_last", "_link_fault", "_mark", "_rate_at", "_smoother", "_started", "_stillness",
+        "_totaliser", "at", "at_least", "at_most", "blamed", "held", "quality", "reason", "spec",
+        "unreachable", "value", "waiting",
     )  # fmt: skip
 
     def __init__(self, spec: Spec) -> None:
@@ -54,6 +56,8 @@ class Checker:
         self._mark = zlib.crc32(repr((spec.origin, spec.unit)).encode())
         self._stillness, self._smoother = Stillness(), Smoother(spec.smoothing) if spec.smoothing else None
         self._rate_at: float | None = None
+        self._heard_rate = (-math.inf, 0.0)
+        """When a total's sender was last heard, and the rate then."""
         self._totaliser = None
         if spec.totaliser:
             modulus, window, idle_after = spec.totaliser
@@ -161,13 +165,13 @@ class Checker:
                 self.at = reading.at
                 self._bound(reading.at_least, above=True)
         elif self._totaliser:
-            self._count(self._totaliser, value, reading.at)
+            self._count(self._totaliser, value, reading.at, reading.heard)
         else:
             self._accept(value, reading.at)
         if reading.note and self.quality == GOOD:
             self.quality, self.reason = DEGRADED, reading.note
 
-    def _count(self, totaliser: Totaliser, total: float, at: float) -> None:
+    def _count(self, totaliser: Totaliser, total: float, at: float, heard: float | None) -> None:
         if at - self.at > 2 * self.spec.stale_after or totaliser.is_silent(at):
             totaliser.resume(total)
         if not totaliser.update(total, at):
@@ -178,7 +182,7 @@ class Checker:
             return
         if totaliser.rate is not None:
             self._rate_at = at
-            self._accept(totaliser.rate * units.HOUR, at)
+            self._accept(self._proved_rate(totaliser.rate, totaliser.idle_after, at, heard) * units.HOUR, at)
             if not totaliser.settled and self.quality == GOOD:
                 self.quality, self.reason, self.waiting = (
                     DEGRADED,
@@ -201,6 +205,13 @@ class Checker:
         self._void(fault or "waiting for the totaliser to step", waiting=not fault)
         if rate := totaliser.over_range(at):
             self._bound(rate * units.HOUR, above=True)
+
+    def _proved_rate(self, rate: float, idle_after: float, at: float, heard: float | None) -> float:
+        """A total that is sent on change also stands when its sender has gone and is not yet missed."""
+        if heard == self._heard_rate[0] and at - self._heard_rate[0] < min(MISSED_WITHIN, idle_after):
+            return max(rate, self._heard_rate[1])
+        self._heard_rate = at if heard is None else heard, rate
+        return rate
 
     def _usual_wait(self, totaliser: Totaliser) -> float:
         """A running counter has a rate by then. The bed is unwatched meanwhile, so a longer wait is told."""

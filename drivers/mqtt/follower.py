@@ -71,8 +71,7 @@ class Follower:
         """Renew a steady value, or say why there is no fresh one."""
         told, polled, self._polled = self._told, self._polled, now
         if told and self._steady and self._online:
-            if told.at <= polled:  # else it keeps its time of arrival, which a totaliser needs
-                self._tell(told._replace(at=now))
+            self._tell(told.renewed(now, polled, heard=told.at))
         elif self._unused:
             said = told if told and told.unreachable != self._link else Reading(None, now)
             self._tell(said._replace(unused=self._unused))

@@ -87,7 +87,7 @@ class Host:
         """Deliver everything. A value that was there at the last poll is still true, and so is fresh."""
         for key, reading in self._readings(now):
             self._told[key] = reading
-            self._sink(key, reading._replace(at=now) if reading.at <= self._polled else reading)
+            self._sink(key, reading.renewed(now, self._polled, self._nodes[self._points[key].node].heard))
         self._polled = now
 
     def _readings(self, now: float) -> Iterator[tuple[Hashable, Reading]]:

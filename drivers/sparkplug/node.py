@@ -53,7 +53,7 @@ class Node:
         self._absence: Absence | None = None
         self._confused: set[str | None] = set()
         """The devices that are alive, and that only a new birth can explain."""
-        self._since = self._heard = now
+        self._since = self.heard = now
         self.dead = False
 
     def look(self, device: str | None, now: float) -> Table | Absence | None:
@@ -71,7 +71,7 @@ class Node:
 
     def needs_birth(self, now: float) -> bool:
         """A node that has long been silent is asked in time to prove that it lives."""
-        quiet = now - self._heard >= (self._rules.silent_after or math.inf) / 2
+        quiet = now - self.heard >= (self._rules.silent_after or math.inf) / 2
         return self._sequence is None or bool(self._confused) or quiet
 
     def advance(self, now: float) -> None:
@@ -81,14 +81,14 @@ class Node:
             self._sequence.check(now)
         except Gap as gap:
             self._lose_track(gap)
-        if now - self._heard >= (self._rules.silent_after or math.inf):
+        if now - self.heard >= (self._rules.silent_after or math.inf):
             self._end(f"{self._name} has sent nothing for longer than silent_after; {_CHECK_NODE}")
 
     def receive(self, topic: Topic, data: bytes, now: float) -> None:
         if topic.kind == "NDEATH":
             self._die(data)
             return
-        self._heard = now
+        self.heard = now
         if self.dead:
             self._end(f"{self._name} sends data again, but its birth was missed; {self._remedy()}")
         if self._sequence is None and topic.kind != "NBIRTH":

@@ -418,6 +418,39 @@ def test_a_total_that_is_sent_on_change_gives_its_rate_and_then_zero(period):
     assert plant.value() is None
 
 
+def counting(extra=""):
+    plant = Plant(signal("feed", "Total", "feed", "m3", extra=f'max = "400 m3/h"\n{extra}'), rebirth=False)
+    plant.birth(metric("Total", 0.0, alias=1))
+    for second in range(1, 60):
+        plant.data(metric(1, second / 16))
+        plant.run(1)
+    assert plant.values() == pytest.approx([225])
+    return plant
+
+
+def test_a_total_whose_node_has_lost_power_is_no_zero_flow_before_the_broker_notices():
+    plant = counting()
+    plant.run(90)
+    assert plant.values() == pytest.approx([225] * 90)
+    plant.death()
+    assert plant.value() is None
+
+
+def test_a_total_that_stands_while_its_node_is_heard_is_soon_zero():
+    plant = counting()
+    for _ in range(25):
+        plant.send("NDATA")
+        plant.run(1)
+    assert (plant.values(), plant.quality()) == ([0], "good")
+
+
+def test_with_frozen_after_a_total_that_stands_is_unknown_and_never_zero():
+    plant = counting('frozen_after = "3min"')
+    plant.run(200)
+    assert {round(value) for value in plant.values() if value == value} == {225}
+    assert plant.value() is None and "frozen at the total" in plant.reason()
+
+
 def test_a_flow_that_comes_to_rest_inside_the_nodes_deadband_is_not_frozen():
     plant = running(rebirth=False, step=10)
     for step in range(30):

@@ -18,6 +18,8 @@ RISE = 1.05
 """Smaller rises wait like falls, so that noise does not lift the mean."""
 OVERDUE = 3
 """A counter that has stood for this many of its usual steps may have stopped."""
+LATE = 1.4
+"""One that took this many may have paused, so it proves nothing of that time."""
 _WORSE_WHEN_HIGHER = ("feed", "recycle", "biogas", "bed_level", "effluent_solids")
 
 
@@ -42,6 +44,8 @@ class _Pulse:
 
     def __init__(self) -> None:
         self.since = self.until = -math.inf
+        self.late_at = -math.inf
+        """When a count last came late."""
         self._count = self._read_at = self._moved_at = math.nan
         self._steps: deque[float] = deque(maxlen=8)
         self._stopped = False
@@ -70,6 +74,8 @@ class _Pulse:
         elif life.value != self._count:
             if self._stopped or self.still_for(life.at):
                 self.since = life.at
+            elif self._steps and life.at - self._moved_at > LATE * max(self._steps):
+                self.late_at = life.at
             if not self._stopped:
                 self._steps.append(life.at - self._moved_at)
             # It counted at some time after the reading before, and may have stopped since.
@@ -144,13 +150,19 @@ class Dependent(Checker):
             queue.append(newest)
         alive_until = self._alive_until()
         while queue and queue[0].at <= alive_until:
-            self._proved = queue.popleft()
+            seen = queue.popleft()
+            if seen.at >= self._pulse.late_at:
+                self._proved = seen
         return newest
 
     def _show(self, newest: _Seen, now: float) -> None:
         spec, seen = self.spec, self._proved
         worse = spec.role in _WORSE_WHEN_HIGHER
-        if newest.quality == BAD or (worse and seen and newest.value > RISE * seen.value):
+        if newest.quality == BAD:
+            # A stop's zero can be implausible too. It is the meter's own fault once the PLC has run on.
+            own_fault = self._own.unreachable or (seen is not None and seen.quality == BAD)
+            seen = newest if own_fault else newest._replace(waiting=True)
+        elif worse and seen and newest.value > RISE * seen.value:
             seen = newest
         elif seen is None or seen.quality == BAD:
             if seen is None or seen.waiting:

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 from agent import summary
+from drivers.reading import Reading
 from tests.support.agent import REACTOR
 from tests.support.core import FEED, GAS, QUIET, Rig, config_of
 
@@ -177,6 +178,40 @@ def test_a_meters_own_fault_stands_while_the_plc_hides_it():
     rig.run(40, feed=math.nan, life=counting)
     rig.run(200, feed=0, life=8)
     assert faults(rig) == ["R1.signal_fault.feed", "R1.signal_fault.life"] and cleared(rig) == []
+
+
+def test_zeros_that_are_implausible_are_no_faults_of_their_own():
+    warmth = '[reactors.R1.signals.t]\nrole = "temperature"\nunit = "degC"\n'
+    rig = Rig(FEED + BEHIND + warmth + BEHIND + LIFE.format("1min"), head=AT_ONCE)
+    rig.run(20, feed=50, t=35, life=counting)
+    rig.run(100, feed=math.nan, t=0, life=20)
+    assert faults(rig) == ["R1.signal_fault.life"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_stops_never_show_a_zero_or_clear_an_alarm(seed):
+    """The PLC has its own clock. The flow is read a little before or after the counter."""
+    dice = random.Random(seed)
+    period, offset, modulus = dice.choice([0.1, 1, 2.5]), dice.uniform(-0.3, 0.3), dice.choice([97, 65536])
+    rig = Rig(FEED + BEHIND + GAS + BEHIND + LIFE.format(dice.choice(["8s", "40s"])), head=AT_ONCE)
+    lengths = [2 * max(period, 1), 3 * max(period, 1), 9, 20, 50]
+    stops = [(start + dice.random(), dice.choice(lengths)) for start in range(30, 600, 80)]
+
+    def runs(t):
+        return not any(start <= t < start + length for start, length in stops)
+
+    def count(t):
+        return (t - sum(min(max(t - start, 0), length) for start, length in stops)) // period % modulus
+
+    frames = [rig.frame({"life": count}) for _ in range(600)]
+    for frame in frames:
+        for name, value in (("feed", 180), ("gas", 30)):
+            frame.readings["R1", name] = Reading(value * runs(frame.now + offset), frame.now + offset)
+    ticks = rig.core.advance([frame._replace(now=frame.now + 0.4) for frame in frames])
+    shown = {value for tick in ticks for value in tick.values[:2].tolist() if not math.isnan(value)}
+    assert shown == {180, 30}
+    assert {e.id for tick in ticks for e in tick.events if e.event == "clear"} <= {"R1.signal_fault.life"}
+    assert ticks[-1].state(0)["quality"] == "good" or not runs(595)
 
 
 def at(address):

@@ -6,10 +6,10 @@ import random
 import pytest
 from pytest import approx
 
-from agent import summary
 from drivers.reading import Reading
 from tests.support.agent import REACTOR
 from tests.support.core import FEED, GAS, QUIET, Rig, config_of
+from tests.support.sludge import Site
 
 AT_ONCE = '[alarms]\non_delay = "0s"\noff_delay = "0s"\n' + QUIET
 BEHIND = 'depends_on = "life"\n'
@@ -261,11 +261,9 @@ def test_a_dependence_must_lead_somewhere(signals, words):
         config_of(REACTOR + signals)
 
 
-def test_check_warns_of_a_life_signal_that_cannot_go_bad():
+def test_check_warns_of_a_life_signal_that_cannot_go_bad(tmp_path):
     def warned(life):
-        config = config_of(REACTOR + FEED + BEHIND + life)
-        return "stays good when its PLC stops" in str(
-            summary.warnings(config, [{"reactor": "R1", "alarms": {}}])
-        )
+        warnings = Site(tmp_path, REACTOR + FEED + BEHIND + life).json("check")["warnings"]
+        return "stays good when its PLC stops" in str(warnings)
 
     assert [warned(life) for life in (LIFE.format("off"), COUNTER, RUN_BIT)] == [True, False, False]

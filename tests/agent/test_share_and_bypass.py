@@ -5,9 +5,9 @@ import math
 import pytest
 from pytest import approx
 
-from agent import summary
 from tests.support.agent import AREA, REACTOR
 from tests.support.core import FEED, GAS, QUIET, Rig, config_of
+from tests.support.sludge import Site
 
 BYPASS = '[reactors.R1.signals.bypass]\nrole = "bypass"\nunit = "m3/h"\n'
 RANGED = BYPASS + 'max = "60 m3/h"\n'
@@ -123,11 +123,13 @@ def test_a_negative_feed_is_refused_in_favour_of_the_role_bypass(keys):
         config_of(REACTOR + FEED + keys)
 
 
-def test_a_meter_that_itself_sends_a_negative_feed_is_pointed_to_the_role_bypass():
+def test_a_meter_that_itself_sends_a_negative_feed_is_pointed_to_the_role_bypass(tmp_path):
     rig = Rig(FEED + 'min = "-100 m3/h"')
     assert rig.run(1, feed=-20)["quality"] == "bad"
     assert '"bypass"' in rig.reason()
-    assert "negative min" in str(summary.warnings(rig.config, [{"reactor": "R1", "alarms": {}}]))
+    assert "negative min" in str(
+        Site(tmp_path, REACTOR + FEED + 'min = "-100 m3/h"').json("check")["warnings"]
+    )
 
 
 @pytest.mark.parametrize(

@@ -130,10 +130,12 @@ def _due(daemon: Daemon, name: str, present: dict[str, Any]) -> dict[str, Any]:
     predictor, peak, planned = daemon.core.predictor, daemon.core.monitors[name].peak.usual, Withdrawal()
     if peak and present["settled_height_m"] is not None:
         planned = predictor.withdrawal(name, now(), peak.ratio)
-    due = measurement_due(predictor.knowledge[predictor.rows[name]], planned, now())
+    known = predictor.knowledge[predictor.rows[name]]
+    due = measurement_due(known, planned, now())
     return {
         "withdraw_m3": rounded(planned.volume),
         "measure_first": planned.measure_first,
+        "doubtful": known.doubtful,
         "measure_due": None if due is None else iso(math.floor(due / 1000) * 1000),
     }
 

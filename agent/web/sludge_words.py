@@ -87,7 +87,7 @@ def _withdrawal(now: Plain, zone: str) -> tuple[str, str, bool]:
         much = f"about {two_digits(volume)} m³ of settled sludge"
         return _in(days) if days else "now", f"Take out {much}{when}: {trips}.", soon
     if now["measure_first"]:
-        note = f"Measure the bed{when}: {trips}. Withdraw nothing until a new height gives the volume."
+        note = f"{trips.capitalize()}. Withdraw nothing until a new height gives the volume."
         return _in(days) if days else "measure first", note, soon
     if now["growth_m_d"] is None:
         return UNKNOWN, f"The date needs the growth. So far, {trips}.", False

@@ -105,6 +105,15 @@ def test_records_that_are_slow_or_gone_leave_the_figures_live(site, monkeypatch)
         assert "sludge.db is gone" in agent.get(PAGE) and "Nothing is recorded" not in agent.get(PAGE)
 
 
+def test_records_that_cannot_be_read_are_not_said_to_be_none(site):
+    site.observe(6.3, U_L)
+    (site.data_dir / "sludge.db").write_bytes(b"")
+    with Running(site.folder, CONFIG) as agent:
+        assert figure(agent, "measure")[0] == "unknown"
+        assert "no measured height" not in agent.get(PAGE).lower()
+        assert "records not in use" in agent.get("/")
+
+
 def test_the_page_follows_a_level_sensor_between_fits(site):
     with Running(site.folder, CONFIG) as agent:
         courses, now = agent.daemon.core.predictor.amounts.courses, datetime.now().timestamp()

@@ -13,6 +13,7 @@ from agent.knowledge.estimate.outlook import Peak, usual_peak, withdrawal_at
 from agent.knowledge.estimate.stored import amount_at, present
 from agent.knowledge.records import file
 from agent.knowledge.records.counting import Counted
+from agent.knowledge.records.flows import signals_of
 from agent.knowledge.records.journal import DAY
 from agent.knowledge.records.reactor import Subject
 from agent.units import HOUR, format_number
@@ -52,18 +53,20 @@ def outlook_object(subject: Subject, known: Knowledge, peak: Peak | None, time: 
         "peak": peak
         and {"u_l_m_h": rounded(peak.u_l * HOUR), "u_g_m_h": rounded(peak.u_g * HOUR), "source": peak.source},
         "measurement_due": iso(round(due)) if due else None,
-        "sludge_loss": "; ".join(_losses(known, time)) or None,
+        "sludge_loss": "; ".join(_losses(subject, known, time)) or None,
     }
 
 
-def _losses(known: Knowledge, time: int) -> list[str]:
-    """Each sign of a loss in the records that nothing has ended."""
+def _losses(subject: Subject, known: Knowledge, time: int) -> list[str]:
+    """Each sign of one that nothing has ended. After a day, a probe takes over from a sample."""
     signs = [
         loss.why for loss in known.losses if loss.since <= time and (time < loss.until or not loss.ended)
     ]
     if known.course and (fall := known.course.sensor_loss):
         signs.append(phrases.sensor_fall(fall.share))
-    if (sample := known.last_effluent(time)) and is_high(sample.solids, sample.usual):
+    probed = signals_of(subject.reactor, "effluent_solids")
+    sample = known.effluent_at(time) if probed else known.last_effluent(time)
+    if sample and is_high(sample.solids, sample.usual):
         signs.append(phrases.solids("sample", sample.solids, sample.usual, math.nan))
     return signs
 
@@ -88,20 +91,23 @@ def outlook_words(subject: Subject, outlook: dict[str, Any], time: int) -> list[
     if growth is None:
         words.append("Its growth is unknown until recent heights, weeks apart, show it.")
     else:
-        words.append(f"It {'grows' if growth >= 0 else 'shrinks'} by {abs(growth):.2g} m a day.")
+        words.append(f"It {'grows' if growth >= 0 else 'shrinks'} by {round(abs(growth), 4):.2g} m a day.")
     if (volume := outlook["withdraw_m3"]) or outlook["measure_first"]:
         at = f"{_PEAKS[peak['source']]} (u_l {peak['u_l_m_h']:.3g} m/h)"
-        what = f"withdraw about {two_digits(volume)} m3 of settled sludge" if volume else "measure the bed"
-        why = "" if volume else " Withdraw nothing until a new height gives the volume."
-        if days := outlook["withdraw_in_d"]:
+        what = volume and f"withdraw about {two_digits(volume)} m3 of settled sludge"
+        days, first = outlook["withdraw_in_d"], "Withdraw nothing until a new height gives the volume."
+        when = "before running at them" if peak["source"] == "given" else "now"
+        if days and volume:
+            unless = ", if the next height agrees" * (moment("measurement_due") < moment("withdraw_by"))
             words.append(
-                f"{at} the bed alarm would trip in {days:.0f} d: {what} by {date('withdraw_by')}.{why}"
+                f"{at} the bed alarm would trip in {days:.0f} d: {what} by {date('withdraw_by')}{unless}."
             )
+        elif days:
+            words.append(f"{at} the bed alarm would trip in {days:.0f} d, on {date('withdraw_by')}. {first}")
+        elif volume:
+            words.append(f"{at} the bed is past the alarm limit: {what} {when}.")
         else:
-            when = "before running at them" if peak["source"] == "given" else "now"
-            words.append(
-                f"{at} the bed {'is' if volume else 'may be'} past the alarm limit: {what} {when}.{why}"
-            )
+            words.append(f"{at} the bed may be past the alarm limit: measure it {when}. {first}")
     if outlook["sludge_loss"]:
         words.append(f"sludge_loss stands: {outlook['sludge_loss']}.")
     if outlook["measurement_due"]:

@@ -1,7 +1,7 @@
 """One reactor at one step: what its state, its records and its sensors say is put before its judge."""
 
 import math
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from agent.alarms.board import Alarm, Board
@@ -19,6 +19,7 @@ from agent.judge.view import UNMEASURED, Usual, Yield
 from agent.units import HOUR
 
 _HEIGHT, _SETTLED = COLUMN["bed_height_m"], COLUMN["settled_height_m"]
+_MINUTE = 60_000
 _ASK_EVERY = 600.0
 """Seconds between two looks at whether the bed must be measured."""
 
@@ -48,12 +49,14 @@ class Watch:
         self._supported_until, self._asked_at = supported_until(known), -math.inf
         self._lift: tuple[list[float], float] = [], 1.0
         """The usual flows that the models were last asked for, and the ratio that they gave."""
+        self._judged_in = lru_cache(1)(self._judged)
         self._told_of_loss = bool(known.losses or known.effluent or monitor.level or monitor.probe)
         roles, view = {signal.role for signal in self._tank.signals.values()}, self.alarms.view
         self._gas_drop = self.alarms.alarms.get("gas_drop") if "biogas" in roles else None
         view.records_known = not known.doubtful
         view.liquid_name = "feed plus recycle" if "recycle" in roles else "the feed"
-        view.to_withdraw, view.find_usual = self._to_withdraw, self._usual
+        usual_at = lru_cache(1)(lambda now: self._usual())  # one piece of advice asks for it many times
+        view.to_withdraw, view.find_usual = self._to_withdraw, lambda: usual_at(board.now)
 
     @property
     def _time(self) -> int:
@@ -120,11 +123,16 @@ class Watch:
             self._lift = flows, 1 + state["expansion_pct"] / 100
         return self._lift[1]
 
+    def _judged(self, minute: int) -> float:
+        return float(judged(self._amount(minute * _MINUTE)).item())
+
     def _to_withdraw(self, upset: bool) -> float:
         view = self.alarms.view
         ratio = max(self._usual_ratio(), 1.0 if upset else view["bed_height_m"] / view["settled_height_m"])
-        if judged(self._amount(self._board.time)).item() * ratio < NEARLY * self._first_height:
+        if self._judged_in(self._time // _MINUTE) * ratio < NEARLY * self._first_height:
             return math.nan
+        if self._time >= self._supported_until:
+            return UNMEASURED
         planned = self._withdrawal(self._board.time, ratio, NEARLY)
         return UNMEASURED if planned.measure_first else planned.volume
 

@@ -42,17 +42,20 @@ def _owners(
     One with no other name belongs to the value before it, or to the next if it stands first. A `shared` one
     belongs to all up to the next of its kind. One that is named after no column goes with the one before it.
     """
-    stems = {
-        c: "" if looks_so(c) and _stem(folded(c.name), pattern) is None else _stem(folded(c.name), pattern)
-        for c in columns
-    }
+    names = {column.index: folded(column.name) for column in columns}
+    stems = {column: _stem(names[column.index], pattern) for column in columns}
+    stems |= {column: "" for column in columns if stems[column] is None and looks_so(column)}
     values = [c for c in columns if stems[c] is None and c.kind in (Kind.NUMBER, Kind.BLANK)]
-    values = [c for c in values if _stem(folded(c.name), f"{QUALITY}|{UNIT}") is None]
+    values = [c for c in values if _stem(names[c.index], f"{QUALITY}|{UNIT}") is None]
     owners: dict[int, list[Column]] = defaultdict(list)
     for column, stem in stems.items():
         if not stem:
             continue
-        own = [c for c in values if re.match(rf"{re.escape(stem)}([\W_]|$)", folded(c.name))]
+        own = [
+            c
+            for c in values
+            if (name := names[c.index]).startswith(stem) and not name[len(stem) :][:1].isalnum()
+        ]
         exact = [c for c in own if stem in (folded(c.name), _stem(folded(c.name), VALUE))]
         for value in (
             exact
@@ -60,7 +63,7 @@ def _owners(
             or [c for c in values if c.index == column.index - 1 and (shared or looks_so(column))]
         ):
             owners[value.index].append(column)
-    loose = [column for column in columns if stems[column] == ""]
+    loose = {column for column in columns if stems[column] == ""}
     row = sorted([*values, *loose], key=lambda column: column.index)
     waiting: list[Column] = []
     for is_loose, run in groupby(row[::-1] if row and row[0] in loose else row, loose.__contains__):
@@ -111,7 +114,7 @@ def with_beside(
             column = replace(column, quality=own[0], more_quality=tuple(own[1:]))
         if unit := next((c for c in units.get(column.index, ()) if c.kind is not Kind.NUMBER), None):
             text = next((cell for cell in cells_of(unit.index, head) if cell.strip("-")), None)
-            column = replace(column, unit=either(column.unit, text), unit_column=unit.index)
+            column = replace(column, unit=either(column.unit, text), unit_column=unit.index, unit_cell=text)
         result.append(column)
     return result
 
@@ -122,6 +125,8 @@ class QualityReader:
     def __init__(self, good: Sequence[str], header: str = "quality", unsure: bool = False) -> None:
         self._given, self._header, self._unsure = {folded(code) for code in good}, header, unsure
         self._verdicts: dict[str, bool] = {}
+        self.good: set[str] = set()
+        """Cells that have been found good."""
         self._answers: dict[str, bool] = {}
         for names, yes in ((_YES_IS_GOOD, True), (_YES_IS_BAD, False)):
             if names.fullmatch(folded(header)):
@@ -136,6 +141,7 @@ class QualityReader:
             verdict = self._answers[code] if code in self._answers else self._judge(code, line, text)
             if len(self._verdicts) < 1000:
                 self._verdicts[text] = verdict
+                self.good.update([text] * verdict)
         return verdict
 
     def _judge(self, code: str, line: int, text: str) -> bool:

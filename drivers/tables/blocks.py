@@ -35,9 +35,8 @@ def _cut(columns: Sequence[Column], times: set[Column]) -> tuple[list[list[Colum
         if column in times and valued:
             parts.append([])
         parts[-1].append(column)
-        is_value = column.kind is Kind.NUMBER or (column.kind is Kind.BLANK and column.is_named)
         timed |= column in times
-        valued = column not in times and (valued or (timed and is_value))
+        valued = column not in times and (valued or (timed and column.is_number))
     return parts, valued
 
 

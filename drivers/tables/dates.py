@@ -15,6 +15,7 @@ ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_1970 = 25569
 _MS = timedelta(milliseconds=1)
+_RUN, _HOUR_24 = re.compile(r"%[YymdjHIMS]%[YymdjHIMS]"), re.compile(r"\b24\b")
 _WIDTHS = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "I": 2, "M": 2, "S": 2}
 
 # English, German, Dutch, French, Spanish, Portuguese and Italian, without accents.
@@ -180,8 +181,8 @@ def from_number(text: str, form: str | None = None) -> Stamp | None:
     return None
 
 
-def by_pattern(text: str, pattern: str) -> Stamp | None:
-    """`strptime`, which by itself reads 130 under %H%M as 13:00, and knows no 24:00."""
+def _mended(text: str, pattern: str) -> tuple[str, int]:
+    """With the zeros that loggers drop before a run such as %H%M; 24:00 gives 00:00 and a day to add."""
     runs, late = iter(re.findall(r"(?:%[YymdjHIMSf])+", pattern)), 0
 
     def mend(digits: re.Match[str]) -> str:
@@ -194,8 +195,14 @@ def by_pattern(text: str, pattern: str) -> Stamp | None:
             text, late = f"{text[:at]}00{text[at + 2 :]}", DAY
         return text
 
+    return text if re.search(r"\d", pattern) else re.sub(r"\d+", mend, text), late
+
+
+def by_pattern(text: str, pattern: str) -> Stamp | None:
+    """`strptime` by itself reads 130 under %H%M as 13:00, and knows no 24:00."""
+    text, late = _mended(text, pattern) if _RUN.search(pattern) or _HOUR_24.search(text) else (text, 0)
     try:
-        moment = datetime.strptime(text if re.search(r"\d", pattern) else re.sub(r"\d+", mend, text), pattern)
+        moment = datetime.strptime(text, pattern)
     except (ValueError, re.error):
         return None
     if not 1900 < moment.year < 2200:  # a pattern with no year gives 1900

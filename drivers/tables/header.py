@@ -34,6 +34,8 @@ class Column:
     """The index of the column that says whether its values are good."""
     unit_column: int | None = None
     """The index of the column that states its unit in each row."""
+    unit_cell: str | None = None
+    """What that column says in its first rows."""
     unit_in_cells: bool = False
     """No header states its unit, so any that it has is typed beside its numbers."""
     typed: str | None = None
@@ -52,6 +54,11 @@ class Column:
     @property
     def qualities(self) -> tuple[int, ...]:
         return () if self.quality is None else (self.quality, *self.more_quality)
+
+    @property
+    def is_number(self) -> bool:
+        """Its first cells are numbers, or it has a name and they are missing."""
+        return self.kind is Kind.NUMBER or (self.kind is Kind.BLANK and self.is_named)
 
     @property
     def is_named(self) -> bool:

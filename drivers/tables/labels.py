@@ -66,13 +66,15 @@ def _scores(
     steps: list[int] = []
     followed = 0
     for _, new in rows:
-        old, last[key_of(new)] = last.get(key_of(new)), new
+        key = key_of(new)
+        old, last[key] = last.get(key), new
+        if old and followed > _CHANGES and labels_of(old) == labels_of(new):
+            followed += 1
+            continue
         if len(last) > MAX_TAGS or len(changes) == _CHANGES:
             break
         followed += old is not None
-        if old is None or (labels_of(old) == labels_of(new) and followed > _CHANGES):
-            continue
-        if (a := time_of(old)) and (b := time_of(new)):
+        if old and (a := time_of(old)) and (b := time_of(new)):
             steps.append(b - a)
             changes += [(old, new, a, b)] * (labels_of(old) != labels_of(new))
     usual = median_high([step for step in steps if step] or [1])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from drivers.tables.beside import QUALITY, UNIT, VALUE, QualityReader, with_beside
 from drivers.tables.cells import Kind, Row, folded, tidy
-from drivers.tables.header import Column, need_column, split_unit, with_cell_unit
+from drivers.tables.header import Column, either, need_column, split_unit, with_cell_unit
 from drivers.tables.options import MAX_TAGS, Options, TableError
 
 __all__ = ["QualityReader", "Shape", "find_shape", "keyed_columns", "with_quality"]
@@ -141,13 +141,23 @@ def _first_of_each(rows: Iterable[Row], keys: Sequence[int], value: Column | Non
     return sorted(samples.values(), key=key_of)
 
 
+def _with_own_unit(column: Column, cells: list[str]) -> Column:
+    """A column of units may say another for each series."""
+    if column.unit_column is None:
+        return column
+    text = tidy(cells[column.unit_column]).strip("-") or None
+    return replace(column, unit=either(split_unit(column.header)[1], text), unit_cell=text)
+
+
 def _main(value: Column, tag: str, cells: list[str], is_unit: Callable[[str], bool]) -> Column:
     """The value column with the name and the unit of one tag."""
     name, bracketed = split_unit(tag)
-    if value.unit_column is not None:
-        unit = tidy(cells[value.unit_column]).strip("-") or bracketed or split_unit(value.header)[1]
-    else:
-        unit = bracketed or (None if value.unit_in_cells else value.unit)
+    value = _with_own_unit(value, cells)
+    unit = (
+        value.unit_cell
+        or bracketed
+        or (None if value.unit_in_cells and value.unit_column is None else value.unit)
+    )
     main = replace(value, kind=Kind.NUMBER, unit=unit, typed=None, aliases=(name, value.name), is_main=True)
     return with_cell_unit(main, [cells[value.index]], is_unit)
 
@@ -171,7 +181,9 @@ def keyed_columns(
     others = [column for column in columns if column.index not in indices and column != value]
     if value:
         others = [
-            column for column in others if column.kind is Kind.NUMBER and column.index not in value.qualities
+            column
+            for column in others
+            if column.is_number and column.index not in (*value.qualities, value.unit_column)
         ]
     series = {tuple(folded(row[i]) for i in indices): row for row in _first_of_each(rows, indices, value)}
     bases = len({key[:base] for key in series})
@@ -198,7 +210,12 @@ def keyed_columns(
         prefix = ".".join(parts)
         own = partial(replace, key=key, labels=tuple(filter(None, map(folded, labels))), parted_by=varied)
         rest += [
-            own(c, header=f"{prefix}.{c.header}", name=f"{prefix}.{c.name}", aliases=(c.name,))
+            own(
+                _with_own_unit(c, cells),
+                header=f"{prefix}.{c.header}",
+                name=f"{prefix}.{c.name}",
+                aliases=(c.name,),
+            )
             for c in others
         ]
         if value and shape.tag and prefix:

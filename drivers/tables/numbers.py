@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.tables.cells import Exact, match_number
+from drivers.tables.cells import Exact, Kind, kind_of, match_number, tidy
 from drivers.tables.notes import quoted
 from drivers.tables.options import TableError
 
@@ -55,6 +55,9 @@ class NumberReader:
         self._powers = {sign: power for sign, power in MULTIPLIERS.items() if not (kelvin and sign in "kK")}
         self._name, self._unit, self._find_mark, self._is_unit = name, unit, find_mark, is_unit
         self.missing: Counter[str] = Counter()
+        self._has_number = False
+        self._figure: tuple[int, str] | None = None
+        """The first cell that has a digit and is no number."""
 
     @cached_property
     def _mark(self) -> str:
@@ -82,13 +85,27 @@ class NumberReader:
             value = self.read_one(cells[i], lines[i])
             if not math.isfinite(value):
                 self.count_missing(cells[i].strip())
+                if not self._figure and re.search(r"\d", cells[i]) and kind_of(cells[i]) is not Kind.MISSING:
+                    self._figure = lines[i], cells[i]
             values[i] = value if math.isfinite(value) else math.nan
+        self._has_number = self._has_number or not np.isnan(values).all()
         return values
+
+    def need_a_number(self) -> None:
+        """Figures of which none can be read are in a form that is not known, and not merely missing."""
+        if self._figure and not self._has_number:
+            line, cell = self._figure
+            raise TableError(
+                f"line {line}, column {self._name}: {quoted(cell)} is no number, and neither is any other "
+                "cell; leave only the number and its unit in the cells, or name another column"
+            )
 
     def read_one(self, cell: str, line: int) -> float:
         if isinstance(cell, Exact):
             return float(cell)
         match = match_number(cell)
+        if not match and self._unit and (text := tidy(cell)).endswith(f" {self._unit}"):
+            match = match_number(text.removesuffix(self._unit))  # 5.2 K m3/d
         if not match:
             return math.nan
         place = f"line {line}, column {self._name}: {quoted(cell)}"

@@ -26,6 +26,17 @@ _FOOTER_ROWS = 30
 _LOOK_AHEAD = 10_000
 
 
+def _check_units(column: Column, cells: list[str], lines: list[int]) -> None:
+    first = column.unit_cell or column.unit
+    for cell in dict.fromkeys(cells):
+        if (unit := tidy(cell).strip("-")) and folded(unit) != folded(first or ""):
+            raise TableError(
+                f"line {lines[cells.index(cell)]}: the unit of {quoted(column.header)} changes from "
+                f"{quoted(first) if first else 'none'} to {quoted(unit)}; give all its rows one unit, or "
+                "split the file there"
+            )
+
+
 class Parser:
     """A row's `values` are those of the channels `members[key]`: NaN if missing, `blank` for a blank cell."""
 
@@ -38,7 +49,6 @@ class Parser:
         self._keys = {key: i for i, key in enumerate(members)}
         self._zones = {times: table.zone_of(list(times)) for times, _ in members if times}
         self._key_columns = table.keys if any(channel.key for channel in channels) else []
-        self._units: dict[int, str] = {}
         width = max(map(len, self.members))
         self.dtype = np.dtype([("time", "i8"), ("line", "i8"), ("key", "i4"), ("values", "f8", (width,))])
         self._numbers = [table.number_reader(channel) for channel in channels]
@@ -52,6 +62,10 @@ class Parser:
     @property
     def missing(self) -> list[Counter[str]]:
         return [reader.missing for reader in self._numbers]
+
+    def need_numbers(self) -> None:
+        for reader in self._numbers:
+            reader.need_a_number()
 
     def blocks(self) -> Iterator[tuple[Block, list[list[str]]]]:
         """Blocks in the file's order, with their cells. A repeated hour needs `corrections` afterwards."""
@@ -73,11 +87,10 @@ class Parser:
             block["time"] = self._utc(stamps, lines, keys, self._zones[times]) if times else 0
             for key in set(keys):
                 chosen = np.flatnonzero(block["key"] == key)
-                own = [cells[i] for i in chosen.tolist()]
+                own = cells if len(chosen) == len(cells) else [cells[i] for i in chosen.tolist()]
+                own_lines = block["line"][chosen].tolist()
                 for place, channel in enumerate(self.members[key]):
-                    block["values"][chosen, place] = self._values(
-                        channel, own, block["line"][chosen].tolist()
-                    )
+                    block["values"][chosen, place] = self._values(channel, own, own_lines)
             self.rows += len(batch)
             yield block, cells
 
@@ -149,38 +162,30 @@ class Parser:
 
     def _values(self, channel: int, rows: list[list[str]], lines: list[int]) -> NDArray[np.float64]:
         column, reader = self._channels[channel], self._numbers[channel]
-        values = reader.read([cells[column.index] for cells in rows], lines)
+        values = reader.read(list(map(itemgetter(column.index), rows)), lines)
         if column.unit_column is not None:
-            self._check_units(channel, [cells[column.unit_column] for cells in rows], lines)
+            _check_units(column, [cells[column.unit_column] for cells in rows], lines)
         if not math.isnan(self._blank) and reader.missing["blank"]:
             values[
                 [i for i in np.flatnonzero(np.isnan(values)).tolist() if not rows[i][column.index].strip()]
             ] = self._blank
         for index in column.qualities:
-            is_good = self._qualities[index].is_good
-            for i, cells in enumerate(rows):
-                if (cells[index] or cells[column.index]) and not is_good(cells[index], lines[i]):
+            judge, codes = self._qualities[index], list(map(itemgetter(index), rows))
+            # A blank beside a blank is a row without a sample, which has no quality.
+            for i in (
+                i
+                for i, code in enumerate(codes)
+                if code not in judge.good and (code or rows[i][column.index])
+            ):
+                if not judge.is_good(codes[i], lines[i]):
                     if math.isfinite(values[i]):
-                        reader.count_missing(f"quality {tidy(cells[index])}")
+                        reader.count_missing(f"quality {tidy(codes[i])}")
                     values[i] = math.nan
         return values
 
     def is_good(self, column: Column, cells: list[str], line: int) -> bool:
         own = (i for i in column.qualities if i in self._qualities and cells[column.index])
         return all(self._qualities[i].is_good(cells[i], line) for i in own)
-
-    def _check_units(self, channel: int, cells: list[str], lines: list[int]) -> None:
-        column = self._channels[channel]
-        for cell in dict.fromkeys(cells):
-            if not (unit := tidy(cell).strip("-")):
-                continue
-            first = self._units.setdefault(channel, unit)
-            if folded(first) != folded(unit) or not column.unit:
-                raise TableError(
-                    f"line {lines[cells.index(cell)]}: the unit of {quoted(column.header)} changes from "
-                    f"{quoted(first) if column.unit else 'none'} to {quoted(unit)}; give all its rows one "
-                    "unit, or split the file there"
-                )
 
     def _utc(self, stamps: list[Stamp], lines: list[int], keys: list[int], zone: tzinfo) -> NDArray[np.int64]:
         times = np.array([stamp[0] for stamp in stamps], np.int64)

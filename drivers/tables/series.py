@@ -6,12 +6,11 @@ sample is used, and memory stays flat unless the rows have to be sorted.
 
 import math
 import tempfile
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drivers.tables.dates import DAY
 from drivers.tables.header import Column, listing
@@ -20,6 +19,7 @@ from drivers.tables.options import MAX_SORTED_BYTES, TableError
 from drivers.tables.parse import Block, Parser
 from drivers.tables.repeats import other_series, why_repeated
 from drivers.tables.stamps import ELAPSED_ADVICE
+from drivers.tables.steps import Steps
 from drivers.tables.table import Table
 from drivers.tables.timing import unread_times
 
@@ -40,60 +40,6 @@ class Sample(NamedTuple):
     line: int
     values: dict[int, float]
     """By the channel's position. NaN is a missing value; a channel with no row at this time is absent."""
-
-
-class Steps:
-    """The spacing of a run of times, in milliseconds."""
-
-    def __init__(self) -> None:
-        self._last: int | None = None
-        self.earliest, self.latest = 2**62, -(2**62)
-        self._sizes: Counter[int] = Counter()
-        self.rows = 0
-        self.holds = 0.0
-        """Seconds for which a value holds at least, where the file says so."""
-        self.count = {1: 0, -1: 0}
-        self.longest = {1: (0, 0), -1: (0, 0)}
-        """The size and the line of the longest step forward (1) and back (-1)."""
-
-    def add(self, rows: Block) -> None:
-        times: NDArray[np.int64] = rows["time"]
-        steps = np.diff(times, prepend=times[0] if self._last is None else self._last)
-        self._last, self.rows = int(times[-1]), self.rows + len(times)
-        self.earliest, self.latest = min(self.earliest, int(times.min())), max(self.latest, int(times.max()))
-        for way in (1, -1):
-            i = int(np.argmax(way * steps))
-            self.count[way] += int(np.count_nonzero(way * steps > 0))
-            if way * steps[i] > self.longest[way][0]:
-                self.longest[way] = way * int(steps[i]), int(rows["line"][i])
-        sizes = np.abs(steps[steps != 0])
-        scale = 10 ** np.maximum(np.log10(sizes).astype(np.int64) - 3, 0)  # four digits bound the count
-        self._sizes.update((sizes // scale * scale).tolist())
-
-    def quantile(self, share: float) -> float:
-        """In seconds; 0 when all times are the same."""
-        left = int(share * (self._sizes.total() - 1))
-        for size in sorted(self._sizes):
-            left -= self._sizes[size]
-            if left < 0:
-                return size / 1000
-        return 0.0
-
-    @property
-    def usual(self) -> float:
-        return self.quantile(0.5)
-
-    @property
-    def longest_usual(self) -> float:
-        """Rows further apart than this have a gap between them. Uneven rows get more room."""
-        usual = self.usual
-        regular = sum(count for size, count in self._sizes.items() if abs(size / 1000 - usual) <= usual / 5)
-        return max(1.5 * usual if 2 * regular >= self._sizes.total() else 3 * self.quantile(0.9), self.holds)
-
-    @property
-    def gaps(self) -> int:
-        limit = self.longest_usual * 1000
-        return sum(count for size, count in self._sizes.items() if size > limit)
 
 
 def need_times(table: Table) -> None:
@@ -152,6 +98,7 @@ class Series:
         for block, _ in self._parser.blocks():
             self._file.write(block.tobytes())
             progress(self._table.source.share_read)
+        self._parser.need_numbers()
 
     def _measure(self) -> None:
         self._tally(self._blocks())
@@ -299,17 +246,18 @@ class Series:
         return self._samples(self._blocks(), Notes())
 
     def _samples(self, blocks: Iterable[Block], notes: Notes) -> Iterator[Sample]:
-        members, step = self._parser.members, round(self.all_steps.usual * 1000) or 1000
+        step = round(self.all_steps.usual * 1000) or 1000
         held: Sample | None = None
         lines: dict[int, int] = {}
         clock = shift = 0
         for block in blocks:
-            for time, line, key, numbers in zip(*self._fields(block), strict=True):
-                values = dict(zip(members[key], numbers, strict=False))
+            for time, line, values in zip(
+                block["time"].tolist(), block["line"].tolist(), self._values(block), strict=True
+            ):
                 if self._sparse and not (values := {c: v for c, v in values.items() if v != _BLANK}):
                     continue
                 if held is None:
-                    shift, clock = -time, -1
+                    shift = -time
                 elif time == held.time:
                     self._merge(held, values, line, lines, notes)
                     continue
@@ -317,20 +265,20 @@ class Series:
                     yield held
                     if time < held.time:
                         shift = clock + step - time
-                clock = max(time + shift, clock + 1)
+                clock = time + shift
                 held, lines = Sample(time, clock / 1000, line, values), {}
             self.rows_done += len(block)
         if held:
             yield held
 
-    def _fields(self, block: Block) -> Iterator[list[Any]]:
-        sparse = np.zeros((len(self._parser.members), block["values"].shape[1]), bool)
-        for key, members in enumerate(self._parser.members if self._sparse else ()):
-            sparse[key, : len(members)] = [channel in self._sparse for channel in members]
-        yield from (block[name].tolist() for name in ("time", "line", "key"))
-        yield np.where(
-            (block["values"] == _BLANK) & ~sparse[block["key"]], math.nan, block["values"]
-        ).tolist()
+    def _values(self, block: Block) -> Iterator[dict[int, float]]:
+        """Of each row, by channel. Only a sparse channel keeps its blanks apart from other missing values."""
+        members = self._parser.members
+        sparse = np.zeros((len(members), block["values"].shape[1]), bool)
+        for key, own in enumerate(members if self._sparse else ()):
+            sparse[key, : len(own)] = [channel in self._sparse for channel in own]
+        numbers = np.where((block["values"] == _BLANK) & ~sparse[block["key"]], math.nan, block["values"])
+        return map(dict, map(zip, map(members.__getitem__, block["key"].tolist()), numbers.tolist()))
 
     def _merge(
         self, held: Sample, new: dict[int, float], line: int, lines: dict[int, int], notes: Notes

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timedelta, tzinfo
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from operator import itemgetter
 
@@ -68,6 +68,8 @@ def _clock_text(parts: list[str], packed: int, shares: bool) -> str:
     `packed` is the width of a form such as 1405. `shares` are a spreadsheet's shares of a day.
     """
     text = parts[0]
+    if ":" in text and len(parts) == 1:
+        return text
     if ":" in text:
         widths = (2, 3)[text.count(":") - 1 :]  # seconds and milliseconds may follow
         return ":".join([text, *map(str.zfill, parts[1:], widths)])
@@ -102,13 +104,16 @@ def _joiner(columns: Sequence[Column], head: Sequence[Row]) -> Callable[[list[st
             "times as 06:30"
         )
 
+    dated = alone and last.kind is Kind.DATE
+    date_text = lru_cache(maxsize=8)(lambda *parts: _date_text(list(parts)))
+
     def join(cells: list[str]) -> str:
         parts = [part.strip().removesuffix(".0") for part in pick(cells)]
         if not all(parts):
             return f"{' '.join(parts)} (incomplete)" if any(parts) else ""
-        if last.kind is Kind.DATE and alone:
+        if dated:
             parts[-1] = split_stamp(parts[-1])[1] or "0:00"
-        date = _date_text(parts[:split])
+        date = date_text(*parts[:split])
         return f"{date} {_clock_text(parts[split:], packed, shares)}" if parts[split:] else date
 
     return join
@@ -272,8 +277,13 @@ class StampReader:
             return self._options.date_order
         days: dict[str, dict[str, int]] = {}
         orders, example = list(ORDERS), None
+        before = ""
         for line, cells in self._all_rows():
-            date = split_stamp(tidy(self.text(cells))[:100])[0]
+            text = self.text(cells)
+            if before and text.startswith(before):  # the same day as in the last row
+                continue
+            date = split_stamp(tidy(text)[:100])[0]
+            before = f"{date} " if readings(date) else ""
             found = readings(date)
             if date in days or not any(order in found for order in orders):
                 continue

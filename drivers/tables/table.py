@@ -1,16 +1,14 @@
 """A table file: its columns, and its rows as numbers and times."""
 
 import re
-import stat
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from datetime import tzinfo
 from functools import cached_property, partial
-from itertools import islice
 from pathlib import Path
 
-from drivers.tables import flux, long
+from drivers.tables import long
 from drivers.tables.beside import QualityReader, names_another_thing
 from drivers.tables.blocks import Blocks
 from drivers.tables.cells import Exact, Kind, Row, is_datum, tidy
@@ -18,12 +16,10 @@ from drivers.tables.header import Column, find_header
 from drivers.tables.labels import could_be_label, find_labels
 from drivers.tables.notes import Notes, quoted
 from drivers.tables.numbers import MARKS, NumberReader, possible_marks
-from drivers.tables.options import HEAD_ROWS, Options, TableError
-from drivers.tables.packed import ZIP, Scratch, is_packed, start_of, unpack
+from drivers.tables.options import Options, TableError
+from drivers.tables.source import Source
 from drivers.tables.stamps import ElapsedReader, StampReader
-from drivers.tables.text import TextFile
 from drivers.tables.timing import header_zone, is_time_name
-from drivers.tables.workbook import XLS, Workbook
 from drivers.tables.zones import find_zone
 
 _SUMMARY = re.compile(
@@ -31,17 +27,6 @@ _SUMMARY = re.compile(
     r"|min|max|minimum|maximum|count)\W*|#.*|```.*",
     re.IGNORECASE,
 )
-
-
-def _open(path: Path, options: Options, notes: Notes) -> TextFile | Workbook:
-    start = start_of(path)
-    if start.startswith((b"BZh9", b"\xfd7zXZ", b"7z\xbc", b"Rar!")) or is_packed(path):
-        raise TableError("this file is compressed, and not as one zip or gz; unpack it first")
-    if start.startswith((ZIP, XLS)):
-        book = Workbook(path, options)
-        notes.say(f"the sheet is {quoted(book.sheet)}")
-        return book
-    return TextFile(path, options, notes)
 
 
 def _is_words(cells: list[str]) -> bool:
@@ -67,18 +52,9 @@ class Table:
         self.options, self.notes = options, Notes()
         self._zone = find_zone(options.timezone or timezone)
         self._is_unit, self._group = is_unit, group
-        if not stat.S_ISREG(path.stat().st_mode):
-            raise TableError("this is a folder or a pipe; a table must be a file")
-        if is_packed(path):
-            self._scratch = Scratch()
-            unpack(path, self._scratch.path / "table", self.notes)
-            path = self._scratch.path / "table"
-        self.source = _open(path, options, self.notes)
-        self._is_flux = False
-        head = self._first_rows()
-        if self.source.delimiter and flux.is_flux(head):
-            self._is_flux = True
-            head = self._first_rows()
+        self._source = Source(path, options, self.notes)
+        self.source = self._source.file
+        head = self._source.head
         self._header = find_header(head, options, is_unit, self.notes)
         self.above = "\n".join(
             " ".join(cells)
@@ -89,13 +65,6 @@ class Table:
         self.columns = self._header.columns
         self.head = [row for row in head if row[0] >= self._header.first_line]
         """The first rows below the header, as they are written."""
-
-    def _source_rows(self) -> Generator[Row]:
-        return flux.as_one_table(self.source.rows()) if self._is_flux else self.source.rows()
-
-    def _first_rows(self) -> list[Row]:
-        with closing(self._source_rows()) as rows:
-            return list(islice((row for row in rows if tidy("".join(row[1]))), HEAD_ROWS))
 
     @cached_property
     def sample(self) -> list[Row]:
@@ -208,8 +177,8 @@ class Table:
             for c in self.columns
             if c.kind is Kind.DATE or (c.kind is Kind.NUMBER and is_time_name(c))
         )
-        probe = next(times, 0) if start.kind is Kind.WORD or self._is_flux else 0
-        with closing(self._source_rows()) as rows:
+        probe = next(times, 0) if start.kind is Kind.WORD or self._source.is_flux else 0
+        with closing(self._source.rows()) as rows:
             for row in rows:
                 line, cells = row
                 if line < first:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from datetime import tzinfo
-from itertools import takewhile
 
 from drivers.tables.cells import Kind, Row, cells_of, folded, words
 from drivers.tables.dates import DAY, MIDNIGHT, from_number, lacks_year, split_stamp
@@ -22,6 +21,7 @@ _PARTS = (
     "year yr yyyy jahr", "month mon monat", "day dd tag", "hour hr hh stunde", "minute min", "second sec ss",
 )  # fmt: skip
 _ZONE_COLUMN = re.compile(r"time_?zone|zeitzone|tz(_cd)?|(utc|gmt)_?offset")
+_SUFFIX_WORDS = {"am", "pm", "ampm", "meridiem", "offset", "zone", "timezone", "zeitzone", "tz", "utc", "gmt"}
 _SUFFIX = re.compile(rf"(?i:[ap]\.? ?m\.?)|(UTC|GMT)?[-+]\d\d:\d\d|UTC|GMT|{ZONE_NAMES}")
 
 
@@ -36,11 +36,9 @@ def _named(columns: Sequence[Column], part: str) -> list[Column]:
 def is_suffix(column: Column, head: Sequence[Row]) -> bool:
     """Whether it holds what is written after a time of day: AM or PM, an offset or a zone's name."""
     cells = set(filter(None, cells_of(column.index, head)))
-    if not cells or not all(map(_SUFFIX.fullmatch, cells)):
-        return False
-    if any(cell[0] in "+-" for cell in cells):  # a signed duration looks the same
-        return bool(words(column.header) & {"offset", "zone", "timezone", "tz", "utc", "gmt"})
-    return True
+    # Initials and signed durations look the same, so the header must agree.
+    meant = not column.is_named or not _SUFFIX_WORDS.isdisjoint(words(column.header))
+    return meant and bool(cells) and all(map(_SUFFIX.fullmatch, cells))
 
 
 def time_columns(columns: Sequence[Column], head: Sequence[Row], options: Options) -> list[Column]:
@@ -55,14 +53,10 @@ def time_columns(columns: Sequence[Column], head: Sequence[Row], options: Option
         found = _dates(columns, head, options)
         if found and not (len(found) == 1 and _has_time_of_day(found[0], head)):
             found += _clocks(columns, found, head)
-    after = [column for column in columns if found and column.index > found[-1].index and column not in found]
-    if options.start or options.time_format:
+    if not found or options.start or options.time_format:
         return found
-    # AM and PM can also name a shift, so they count only right beside a time of day.
-    zones = [column for column in after if _ZONE_COLUMN.fullmatch(folded(column.name))]
-    beside = takewhile(lambda column: is_suffix(column, head), after)
-    timed = len(found) not in (0, 1, 3) or any(_has_time_of_day(column, head) for column in found)
-    return found + [c for c in dict.fromkeys([*beside, *zones]) if timed and is_suffix(c, head)]
+    timed = len(found) not in (1, 3) or any(_has_time_of_day(column, head) for column in found)
+    return found + [column for column in columns if timed and column not in found and is_suffix(column, head)]
 
 
 def _dates(columns: Sequence[Column], head: Sequence[Row], options: Options) -> list[Column]:

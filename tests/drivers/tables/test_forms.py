@@ -108,6 +108,16 @@ def test_missing_values_are_counted_by_their_text(read):
     assert found.missing == {"Bad": 2, "blank": 1} | dict.fromkeys(cells[1:3] + cells[4:10], 1)
 
 
+def test_a_column_whose_figures_are_all_unreadable_stops_the_read(read):
+    with pytest.raises(TableError, match=r"line 3, column 'flow': '~61' is no number, and neither"):
+        read(f"time,flow\n{A},Bad\n{B},~61\n")
+    assert read(f"time,flow\n{A},Bad\n{B},#DIV/0!\n").values == [None, None]
+
+
+def test_a_multiplier_may_stand_before_the_unit(read):
+    assert read(f"time,flow\n{A},850 m3/h\n{B},5.20 K m3/h\n").values == [850, 5200]
+
+
 @pytest.mark.parametrize("cell", ["-1.5", "−1.5", "(1.5)", "1.5-", "-１.５"])
 def test_negative_numbers(read, cell):
     assert read(f"time,flow\n{A},{cell}\n").values == [-1.5]

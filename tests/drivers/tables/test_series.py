@@ -238,6 +238,15 @@ def test_a_column_of_units(read, header):
     assert (read(content).unit, read(content, "gas").unit) == ("L/s", "m3/h")
 
 
+def test_each_series_has_its_own_cell_of_a_column_of_units(read):
+    content = f"time,sensor,flow,unit,gas\n{A},a,50,L/s,1\n{A},b,180,m3/h,2\n"
+    assert (read(content, "a.flow").unit, read(content, "b.flow").unit) == ("L/s", "m3/h")
+
+
+def test_initials_beside_a_time_are_no_half_of_the_day(read):
+    assert read(f"time,by,flow\n{A},PM,1\n").times == [A]
+
+
 @pytest.mark.parametrize("header", ["flow,unit", "tag,value,unit"])
 def test_a_unit_that_changes_stops_the_read_whatever_the_options(read, header):
     tag = "flow," * ("tag" in header)

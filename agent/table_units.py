@@ -24,6 +24,10 @@ _MULTIPLIER = re.compile(
 )
 """Some write x10 for numbers that are to be multiplied, and some for numbers that have been."""
 _BEFORE_A_UNIT = re.compile(r"(?<![^\W_])(?:1[,. ]?000+|103|1e\d|k|mil|imp|uk)[\W_]+$", re.IGNORECASE)
+_TAGS = ("FT2", "FT3")
+"""Flow transmitters, and not square or cubic feet."""
+_WORDS = ("atm", "bar")
+"""Units only at the end of a name: "atm pressure" is no pressure in atm."""
 _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]|\{([^{}]*)\}")
 
 
@@ -31,7 +35,7 @@ def _spelled(text: str, kinds: Sequence[Kind]) -> str | None:
     """As `units` spells it, if it is a plant's unit of one of `kinds`."""
     for pattern, plain in _SPELLINGS:
         text = re.sub(pattern, plain, text, flags=re.IGNORECASE)
-    return units.respell(text, kinds)
+    return None if text in _TAGS else units.respell(text, kinds)
 
 
 def _known(text: str, kinds: Sequence[Kind]) -> str | None:
@@ -40,7 +44,7 @@ def _known(text: str, kinds: Sequence[Kind]) -> str | None:
 
 
 def is_unit(text: str) -> bool:
-    return text == "%" or _known(text, tuple(units.EXAMPLES)) is not None
+    return text == "%" or (text not in _TAGS and _known(text, tuple(units.EXAMPLES)) is not None)
 
 
 def unit_ending(name: str, kinds: Sequence[Kind]) -> tuple[str, str] | None:
@@ -63,7 +67,9 @@ def units_in(text: str, kinds: Sequence[Kind]) -> Iterator[str]:
     while i < len(found):
         start, word = found[i].start(), found[i][0]
         spans = [(text[start : last.end()], n) for n, last in enumerate(found[i : i + 3], 1)][::-1]
-        plain = (span for span in spans if len(span[0]) > 2 or "°" in span[0])
+        plain = (
+            span for span in spans if (len(span[0]) > 2 or "°" in span[0]) and span[0].lower() not in _WORDS
+        )
         unit, taken = next(((unit, n) for span, n in plain if (unit := _spelled(span, kinds))), (None, 1))
         if not unit and "flow" in kinds and "/" in word and _spelled(word.partition("/")[0], ["volume"]):
             unit = word  # a flow in a spelling that is not known

@@ -170,7 +170,8 @@ def _find_unit(text: str) -> Unit | None:
 
 def respell(text: str, kinds: Sequence[Kind]) -> str | None:
     """A plant's unit of one of `kinds`, from any letter case. None if that leaves a doubt, as in Ml/d."""
-    parts = _tidy(text[:_LONGEST_UNIT]).split("/")
+    text = _tidy(text[:_LONGEST_UNIT])
+    parts = text.split("/")
     if len(parts) > 2 or parts[0] == "mgal":
         return None
     found: dict[str, Unit | None] = {}
@@ -178,10 +179,13 @@ def respell(text: str, kinds: Sequence[Kind]) -> str | None:
         own = [_TABLE[part].kind for part in spelled]
         if (own[0] if len(own) == 1 else _RATIOS.get((own[0], own[1]))) in kinds:
             found["/".join(spelled)] = find_unit("/".join(spelled))
-    found = {s: unit for s, unit in found.items() if s.partition("/")[0] == parts[0]} or found
+    if text.isupper() and len(set(found.values())) > 1 and not find_unit(text):
+        return respell(text.lower(), kinds)  # ML/G is millilitres, though ML/D is not
+    same = {s: unit for s, unit in found.items() if s.partition("/")[0] == parts[0]}
+    found = same if same or parts[0] == "mg" else found
     if len(set(found.values())) != 1 or None in found.values():
         return None
-    return next((s for s in ("/".join(parts), "/".join(parts).lower()) if s in found), next(iter(found)))
+    return next((s for s in (text, text.lower()) if s in found), next(iter(found)))
 
 
 def parse_unit(text: str, *kinds: Kind) -> Unit:

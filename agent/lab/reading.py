@@ -68,9 +68,8 @@ def read_test(
             cell = found.rows[i].cells[name]
             if name not in may_be_blank or re.search(r"\d", cell):
                 written = f", only {quoted(cell)}" if cell else ""
-                words = "".join(
-                    f"; write {word} or 0 for the {word}" for word in zero_words if name == next(iter(wanted))
-                )
+                own = zero_words if name == next(iter(wanted)) else ()
+                words = "".join(f"; if it is the {word}, write {word} or 0" for word in own)
                 raise UsageError(f"{path}: line {test.lines[i]}: {name} has no number{written}{words}")
         least = "cannot be negative" if zero else "must be above zero"
         test.require(blank | (values > 0) | ((values == 0) & zero), f"{name} {least}")

@@ -65,22 +65,24 @@ def _owners(
             owners[value.index].append(column)
     loose = {column for column in columns if stems[column] == ""}
     row = sorted([*values, *loose], key=lambda column: column.index)
-    waiting: list[Column] = []
-    for is_loose, run in groupby(row[::-1] if row and row[0] in loose else row, loose.__contains__):
-        if not is_loose:
-            waiting = [column for column in run if shared or column.kind is Kind.NUMBER]
-            continue
-        found = list(run)
-        for value in waiting if shared else waiting[-1:]:
-            owners[value.index] += found
+    runs = [
+        list(run) for _, run in groupby(row[::-1] if row and row[0] in loose else row, loose.__contains__)
+    ]
+    for i, run in enumerate(runs):
+        if run[0] in loose and len(runs) > 1:
+            near = runs[i - 1] if i else runs[1][::-1]  # the first run is loose only if both ends are
+            for value in near if shared else [c for c in near if c.kind is Kind.NUMBER][-1:]:
+                owners[value.index] += run
     return owners
 
 
-def names_another_thing(quality: Column, columns: Sequence[Column]) -> bool:
-    """Such as "pump status" in a table without a column "pump"."""
-    stem = _stem(folded(quality.name), QUALITY)
+def is_unsure(quality: Column, columns: Sequence[Column], head: Sequence[Row]) -> bool:
+    """Such as "pump status" in a table without a column "pump", or "alarm" with cells that say "normal"."""
+    stem = _stem(folded(quality.name), f"{QUALITY}|state")
+    if stem is None:
+        return not any(folded(cell).startswith(("good", "valid")) for cell in cells_of(quality.index, head))
     return bool(stem) and not any(
-        c.index != quality.index and folded(c.name).startswith(stem or "") for c in columns
+        c.index != quality.index and folded(c.name).startswith(stem) for c in columns
     )
 
 
@@ -120,10 +122,17 @@ def with_beside(
 
 
 class QualityReader:
-    """Judges the codes of one column. An `unsure` one may speak of something else, so it only asks."""
+    """Judges the codes of one column.
 
-    def __init__(self, good: Sequence[str], header: str = "quality", unsure: bool = False) -> None:
+    An `unsure` one may speak of something else, so it only asks. `good` may be meant for another column if
+    this is a `further` one, so there the usual codes stay good.
+    """
+
+    def __init__(
+        self, good: Sequence[str], header: str = "quality", unsure: bool = False, further: bool = False
+    ) -> None:
         self._given, self._header, self._unsure = {folded(code) for code in good}, header, unsure
+        self._usual = further or not good
         self._verdicts: dict[str, bool] = {}
         self.good: set[str] = set()
         """Cells that have been found good."""
@@ -147,12 +156,12 @@ class QualityReader:
     def _judge(self, code: str, line: int, text: str) -> bool:
         if self._unsure and _BAD.fullmatch(code):
             raise TableError(
-                f"line {line}, column {quoted(self._header)}: {quoted(text)} may speak of the value before "
+                f"line {line}, column {quoted(self._header)}: {quoted(text)} may speak of the values before "
                 f"it. If so, pass --quality-column {shlex.quote(self._header)}; if not, --quality-column none"
             )
         if self._unsure:
             return True
-        verdict = code in self._given if self._given else bool(_GOOD.fullmatch(code))
+        verdict = code in self._given or (self._usual and bool(_GOOD.fullmatch(code)))
         self._opc |= verdict and code.isdecimal()
         if not (verdict or self._given or _BAD.fullmatch(code)):
             if not (code.isdecimal() and len(code) < 4 and int(code) < 192):

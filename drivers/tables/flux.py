@@ -9,7 +9,7 @@ _ANNOTATIONS = ("#group", "#datatype", "#default")
 
 
 def is_flux(rows: list[Row]) -> bool:
-    return any(set(cells) >= _NEEDED for _, cells in rows[:5])
+    return any(set(cells) >= _NEEDED for _, cells in rows)
 
 
 def as_one_table(rows: Iterator[Row]) -> Generator[Row]:

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from drivers.tables import long
-from drivers.tables.beside import QualityReader, names_another_thing
+from drivers.tables.beside import QualityReader, is_unsure
 from drivers.tables.blocks import Blocks
 from drivers.tables.cells import Exact, Kind, Row, is_datum, tidy
 from drivers.tables.header import Column, find_header
@@ -242,8 +242,9 @@ class Table:
 
     def quality_reader(self, index: int) -> QualityReader:
         column = self.columns[index]
-        unsure = not self.options.quality_column and names_another_thing(column, self.columns)
-        return QualityReader(self.options.good_quality, column.header, unsure)
+        unsure = not self.options.quality_column and is_unsure(column, self.columns, self.sample)
+        further = not any(other.quality == index for other in self.described)
+        return QualityReader(self.options.good_quality, column.header, unsure, further)
 
     def number_reader(self, column: Column) -> NumberReader:
         mark = partial(self._mark, column)

@@ -144,6 +144,7 @@ def test_a_unit_anywhere_in_a_header_is_used(file, header):
         ("density", "Mg/L", 0.002),
         ("pressure", "Mbar", 200),
         ("pressure", "KPA", 2000),
+        ("specific_volume", "ML/G", 0.002),
         ("flow", "Gpm", 1.2618e-4),
         ("flow", "ML/d", 0.023148),
         ("flow", "mL/min", 3.3333e-8),
@@ -164,6 +165,7 @@ def test_a_unit_in_any_letter_case(file, kind, unit, si):
         "Q (k m3/d)",
         "Q 1000 m3/d",
         "Q (Ml/d)",
+        "Q (mg/d)",
         "Q m3/Tag",
         "Q (m3/d)\n;L/s",
     ],
@@ -193,6 +195,14 @@ def test_a_unit_above_the_table_is_that_of_its_only_column(file):
         read("Flows in L/s", "q,gas", "36,5")
 
 
+def test_a_word_of_a_name_is_no_unit(file):
+    assert first_value(file, "atm pressure mbar", [1013], "pressure") == 101_300
+    path = file("Site,Inlet,\ntime,FT2,FT3\n2024-01-13,1,36\n")
+    assert read_series(path, "FT3", Want(("flow", "volume"), default_unit="m3/h")).points[
+        0
+    ].value == pytest.approx(0.01)
+
+
 def test_a_k_after_a_temperature_is_kelvin(file):
     assert first_value(file, "T", ["304 K"], "temperature") == 304
     with pytest.raises(UsageError, match="'304 K' is not in the column's unit"):
@@ -218,7 +228,9 @@ def test_a_lab_cell_that_is_no_number_is_quoted(file):
         file("opening (mm),mass\n2,3\n1,about 4\n<0.5,2\n"),
         {"opening": Want("length"), "mass": Want()},
     )
-    with pytest.raises(UsageError, match=r"line 4: opening has no number, only '<0.5'; write pan or 0"):
+    with pytest.raises(
+        UsageError, match=r"line 4: opening has no number, only '<0.5'; if it is the pan, write pan"
+    ):
         read_test(path, wanted, TableOptions(), zero_words=("pan",))
     with pytest.raises(UsageError, match=r"line 3: mass has no number, only 'about 4'$"):
         read_test(path, {"mass": Want()}, TableOptions(), may_be_blank=("mass",))

@@ -186,7 +186,8 @@ def test_each_tag_has_the_unit_beside_its_own_numbers(read):
         ("Quality,gas,Quality,flow", "Good,5,{1},{0}"),
         ("flow,gas,gas_status,flow_status", "{0},5,Good,{1}"),
         ("flow,gas,QC flow", "{0},5,{1}"),
-        ("flow,Zustand", "{0},{1}"),
+        ("flow,Check", "{0},{1}"),
+        ("Status,flow,gas,Quality", "Good,{0},5,{1}"),
     ],
 )
 def test_a_status_is_found_by_its_name_its_place_or_its_words(read, header, row):
@@ -218,6 +219,17 @@ def test_every_column_of_quality_counts(read, start, second):
         f"time,{start},Status,{name}\n{A},{tag}60,OK,{good}\n{B},{tag}0,OK,{bad}\n{C},{tag}0,Bad,{good}\n"
     )
     assert read(content).values == [60, None, None]
+
+
+def test_a_column_that_says_normal_condemns_no_value(read):
+    assert read(
+        f"time,flow,Mode\n{A},60,Normal\n{B},61,Normal\n" + f"{B},61,Normal\n" * 300 + f"{C},0,CIP\n"
+    ).values == [60, 61, 0]
+
+
+def test_the_good_code_of_one_column_leaves_those_of_the_next(read):
+    content = f"time,TagName,Value,Quality,OPCQuality\n{A},flow,60,0,192\n{B},flow,0,1,24\n"
+    assert read(content, good_quality=("0",)).values == [60, None]
 
 
 def test_a_status_that_is_not_understood_stops_the_read(read):

@@ -121,12 +121,19 @@ def drift(age: Values) -> Array:
     return floats(np.minimum(DRIFT_PER_MONTH * np.sqrt(np.maximum(age, 0) / MONTH), MOST_DRIFT))
 
 
-def interval(height: Array, variants: Array, age: Array, widening: Values = 0.0) -> tuple[Array, Array]:
+def sides(width: Array, reach: Values) -> tuple[Array, Array]:
+    """The half-widths below and above. A positive `reach` adds to the upper, a negative one to the lower."""
+    return np.hypot(width, np.minimum(reach, 0)), np.hypot(width, np.maximum(reach, 0))
+
+
+def interval(
+    height: Array, variants: Array, age: Array, widening: Values = 0.0, reach: Values = 0.0
+) -> tuple[Array, Array]:
     """The band around `height`, from one row of variants' heights a point. Sorts `variants` in place."""
     variants.sort(axis=1)
-    stale = np.hypot(drift(age), widening)
-    below = np.hypot(np.maximum(np.log(height / variants[:, _TAIL]), 0), stale)
-    above = np.hypot(np.maximum(np.log(variants[:, -1 - _TAIL] / height), 0), stale)
+    down, up = sides(np.hypot(drift(age), widening), reach)
+    below = np.hypot(np.maximum(np.log(height / variants[:, _TAIL]), 0), down)
+    above = np.hypot(np.maximum(np.log(variants[:, -1 - _TAIL] / height), 0), up)
     return height * np.exp(-below), height * np.exp(above)
 
 

@@ -80,17 +80,19 @@ class Fleet:
         drift: Numbers = 0.0,
         tested_up_to: Numbers = math.inf,
         upflow_limit: Numbers = math.inf,
+        reach: Numbers = 0.0,
     ) -> Result:
         """The state of bed `index` at each point. The arguments broadcast to one flat length.
 
         `settled_scale` multiplies the settled height, and `drift`, a 90% half-width of ln(height), widens
-        the band: models.amount.Course gives both. Without a course, `age`, the time since the bed was last
-        measured, widens it by a rule of thumb. The limits bear on `safe_u_l` alone: the height stays below
-        `height_limit`, u_l below `upflow_limit`, and u_l + u_g below `velocity_limit` times u_mt and from
-        `velocity_floor` times u_mf. `tested_up_to` is the highest u_l of a column test behind the curve.
+        the band. `reach` widens only its top, or if negative its bottom. models.amount.Course gives all
+        three. Without a course, `age`, the time since the bed was last measured, widens the band by a rule
+        of thumb. The limits bear on `safe_u_l` alone: the height stays below `height_limit`, u_l below
+        `upflow_limit`, and u_l + u_g below `velocity_limit` times u_mt and from `velocity_floor` times u_mf.
+        `tested_up_to` is the highest u_l of a column test behind the curve.
         """
         limits = (height_limit, velocity_limit, velocity_floor)
-        given = (u_l, u_g, temperature, age, settled_scale, *limits, drift, tested_up_to, upflow_limit)
+        given = (u_l, u_g, temperature, age, settled_scale, *limits, drift, tested_up_to, upflow_limit, reach)
         beds, *inputs = np.broadcast_arrays(np.atleast_1d(np.asarray(index, dtype=np.intp)), *given)
         table = np.array(inputs, dtype=np.float64)
         _check(Points(*table))

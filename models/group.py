@@ -43,6 +43,7 @@ class Points(NamedTuple):
     drift: Array = floats(0.0)
     tested_up_to: Array = floats(math.inf)
     upflow_limit: Array = floats(math.inf)
+    reach: Array = floats(0.0)
 
 
 class _Reactor(NamedTuple):
@@ -209,7 +210,7 @@ class Group:
         )
         gas_column = wake.Wake(*(term[:, None] for term in gas))
         heights = bed_height(self._curve, variants, points.u_l[:, None], gas_column)
-        low, high = band.interval(height, heights, points.age, points.drift)
+        low, high = band.interval(height, heights, points.age, points.drift, points.reach)
         if self._model.wake is wake.bounded:
             high *= band.unmeasured_gas(points.u_g, gas.holdup * variants.gas_weight.max(axis=1))
         return low, np.minimum(high, level)

@@ -113,6 +113,7 @@ class Predictor:
             age=age,
             settled_scale=scale * amount.scale,
             drift=amount.drift,
+            reach=amount.reach,
             height_limit=height_limit * np.minimum(scale, 1) * amount.scale / amount.alarm_scale,
             velocity_limit=velocity_limit,
             velocity_floor=floor,

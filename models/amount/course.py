@@ -9,7 +9,7 @@ import numpy as np
 
 from models import band
 from models.amount import forecast, kalman, sensor
-from models.amount.kalman import BIAS, GROWTH, Belief
+from models.amount.kalman import GROWTH, Belief
 from models.amount.ledger import Ledger
 from models.amount.losses import Loss
 from models.amount.records import DAY
@@ -28,12 +28,13 @@ MOST_ROWS = 4000
 _SAME_CURVE = 0.01
 _WARM = 303.15
 
-TIME, SETTLED, SPREAD, RATE, JUDGED, BEYOND, TREND, SOLIDS = range(8)
+TIME, SETTLED, SPREAD, RATE, JUDGED, BEYOND, TREND, REACH, SOLIDS = range(9)
 """The columns of a table, between whose rows all is straight. Heights are shares of the configured one.
 
 SPREAD is the standard deviation of ln(settled height) with the curve held, RATE the growth a day, JUDGED the
 settled height that the alarms take, and SOLIDS the mass of a bed of the configured height. TREND is RATE
-without the forecast's horizon, and BEYOND is what that would add to the settled height.
+without the forecast's horizon, and BEYOND is what that would add to the settled height. REACH is
+`Amount.reach`.
 """
 
 
@@ -56,6 +57,8 @@ class Amount(NamedTuple):
     carried: Array
     trend: Array
     """The settled height that the alarms take, and the growth, if a learnt growth went on for ever."""
+    reach: Array
+    """For Fleet.evaluate. After a bound it opens the band on one side: upwards if it is positive."""
 
 
 class Frame(NamedTuple):
@@ -173,17 +176,9 @@ class Course:
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"the stored state of the level sensor is damaged: {error}") from None
         if self.track and self.measured_at is not None and self.measured_at > max(knew, time - sensor.NEARBY):
-            apart = math.log(track.belief.settled / self.track.belief.settled) + float(
-                track.belief.mean[BIAS]
-            )
-            fresh = self.track.belief.time == self.measured_at
-            return (
-                replace(self, track=replace(self.track, resets="bias"))
-                if fresh and sensor.contradicts(apart)
-                else self
-            )
+            return replace(self, track=self.track.overruling(track, self.measured_at))
         if self.track and time < self.track.belief.time:
-            return self
+            return replace(self, track=replace(self.track, strikes=track.strikes, apart=track.apart))
         if not same_curve:
             track = replace(track, resets=track.resets or "level")
         elif units == 1 and knew == (-math.inf if self.measured_at is None else self.measured_at):
@@ -292,7 +287,9 @@ def curve_mark(bed: Bed) -> tuple[float, ...]:
 
 
 def table_of(times: Array, settled: Array, spread: Array, rate: Numbers = math.nan) -> Array:
-    return np.column_stack(np.broadcast_arrays(times, settled, spread, rate, settled, 0.0, rate, math.nan))
+    return np.column_stack(
+        np.broadcast_arrays(times, settled, spread, rate, settled, 0.0, rate, 0.0, math.nan)
+    )
 
 
 def table_ahead(belief: Belief, ledger: Ledger, held: float = 0.0, by_hand: Array | None = None) -> Array:
@@ -326,12 +323,12 @@ def _between(earlier: Array, later: Array, times: Array) -> Array:
 def _amount(rows: Array, frame: Array) -> Amount:
     settled_height, most, factor, held_spread, doubt = frame
     settled, spread = np.minimum(rows[:, SETTLED], most), rows[:, SPREAD]
-    width = np.exp(band.Z90 * np.hypot(spread, doubt))
+    below, above = band.sides(band.Z90 * np.hypot(spread, doubt), rows[:, REACH])
     judged = np.clip(rows[:, JUDGED], settled, most)
     return Amount(
         settled=settled_height * settled,
-        low=settled_height * settled / width,
-        high=settled_height * np.minimum(settled * width, most),
+        low=settled_height * settled / np.exp(below),
+        high=settled_height * np.minimum(settled * np.exp(above), most),
         growth=settled_height * rows[:, RATE] / DAY,
         mass=settled * rows[:, SOLIDS],
         scale=settled / factor,
@@ -339,6 +336,7 @@ def _amount(rows: Array, frame: Array) -> Amount:
         alarm_scale=judged / factor,
         carried=settled_height * np.minimum(judged + rows[:, BEYOND], most),
         trend=settled_height * rows[:, TREND] / DAY,
+        reach=rows[:, REACH],
     )
 
 
@@ -353,7 +351,7 @@ def _listed(table: Array) -> list[list[float | None]]:
 
 def _table(listed: Any) -> Array:
     table = floats(listed).reshape(len(listed), SOLIDS + 1)
-    sound = len(table) and np.isfinite(table[:, [TIME, SETTLED, SPREAD, JUDGED, BEYOND]]).all()
+    sound = len(table) and np.isfinite(table[:, [TIME, SETTLED, SPREAD, JUDGED, BEYOND, REACH]]).all()
     if not sound or table[:, SETTLED].min() <= 0 or (np.diff(table[:, TIME]) < 0).any():
         raise ValueError("its table is out of range or out of order")
     return table

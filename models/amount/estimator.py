@@ -163,8 +163,9 @@ def _course(bed: Bed, curve: Curve, numbers: Array, sifting: Sifting) -> tuple[C
         while reading and reading.time <= seen.time:
             whole.by_sensor(reading)
             reading = next(pending, None)
-        for history in (hand, whole) if readings else (hand,):
-            history.by_hand(seen, taken)
+        if readings:
+            whole.by_hand(seen, taken, hand.expects(seen.time))
+        hand.by_hand(seen, taken)
     while reading:
         whole.by_sensor(reading)
         reading = next(pending, None)

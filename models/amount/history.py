@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from models.amount import course, forecast, kalman, sensor
-from models.amount.course import JUDGED, TIME
+from models.amount.course import JUDGED, REACH, TIME
 from models.amount.evidence import Evidence
 from models.amount.kalman import BIAS, GROWTH, SETTLED, SURPRISE, Belief, Sighting, Step
 from models.amount.ledger import Ledger
@@ -16,6 +16,9 @@ from models.amount.records import DAY
 from models.amount.sensor import Track
 from models.amount.sifting import Taken
 from models.arrays import Array, floats
+from models.band import MOST_DRIFT, Z90
+
+_USUAL = 30  # daily readings
 
 
 @dataclass
@@ -29,11 +32,15 @@ class History:
     """The settled height before the last measurement by hand over that after it, if a sensor had set it."""
     confirmed: list[Fall] = field(default_factory=list)
     """Falls that the sensor saw first."""
+    reach: float = 0.0
+    """How far the band stays open beyond the last measurement, if that is a bound."""
 
-    def by_hand(self, seen: Sighting, taken: Taken) -> None:
+    def by_hand(self, seen: Sighting, taken: Taken, expected: float | None = None) -> None:
+        """`expected` is the settled height by the earlier heights by hand alone, if there are any."""
         ledger = self.evidence.ledger
         track = self.track or Track(self.evidence.start(seen.time))
         before = prior = kalman.predict(track.belief, ledger, seen.time)
+        self.reach = self._reach(seen, prior)
         seen = replace(seen.as_height(), noise=taken.noise)
         if taken.jumped or (
             abs(seen.surprise(before)) > SURPRISE and taken.row not in self.evidence.together
@@ -44,15 +51,31 @@ class History:
         self._add(Step(before, after, float(ledger.active_days(track.belief.time, seen.time))), after.settled)
         self.track, self.lowered = Track(after, after.settled, track.read_at, resets=track.resets), 1.0
         if not track.by_hand:
-            self._against_sensor(track, prior, after)
+            self._against_sensor(track, prior, after, expected)
 
-    def _against_sensor(self, track: Track, prior: Belief, after: Belief) -> None:
-        """A height by hand either bears out a fall that the sensor has seen, or shows it to be wrong."""
-        held = track.held + float(self.evidence.ledger.changed(track.belief.time, after.time)[0])
-        fell = track.lost_at is not None or track.low_since is not None
-        if fell and after.settled <= (1 - LOSS_SHARE) * held:
-            start = track.fell_after or track.belief.time
-            self.confirmed.append(Fall(start, after.time, held, after.settled))
+    def _reach(self, seen: Sighting, prior: Belief) -> float:
+        """Only earlier measurements limit a bed that is beyond a bound, and only if their band took it in."""
+        if seen.bound is None:
+            return 0.0
+        spread = Z90 * math.sqrt(seen.variance(prior))
+        reach = min(spread, MOST_DRIFT) if self.steps and abs(seen.miss(prior)) < spread else MOST_DRIFT
+        return reach if seen.bound == "at_least" else -reach
+
+    def _against_sensor(self, track: Track, prior: Belief, after: Belief, expected: float | None) -> None:
+        """A height by hand either bears out a fall that the sensor has seen, or shows it to be wrong.
+
+        A peak that only the sensor saw may have been foam. So the fall counts from no higher than the earlier
+        heights by hand have the bed or, without any, than the sensor's usual level.
+        """
+        if track.lost_at is not None or track.low_since is not None:
+            start, ledger = track.fell_after or track.belief.time, self.evidence.ledger
+            if expected is None:
+                earlier = [step.after for step in self.steps if step.after.time <= start] or [track.belief]
+                levels = [b.settled + ledger.changed(b.time, after.time)[0] for b in earlier[-_USUAL:]]
+                expected = float(np.median(levels))
+            before = min(track.held + float(ledger.changed(track.belief.time, after.time)[0]), expected)
+            if after.settled <= (1 - LOSS_SHARE) * before:
+                self.confirmed.append(Fall(start, after.time, before, after.settled))
         if track.low_since is None:
             self.lowered = max(prior.settled / after.settled, 1.0)
             if self.track and sensor.contradicts(math.log(after.settled / prior.settled)):
@@ -63,6 +86,12 @@ class History:
         self.track, step = sensor.follow(track, self.evidence.ledger, seen.time, seen.settled)
         if step:
             self._add(step, self.track.held)
+            self.reach = 0.0
+
+    def expects(self, time: float) -> float | None:
+        if not self.steps:
+            return None
+        return float(forecast.ahead(self.steps[-1].after, self.evidence.ledger, floats([time]))[0][0])
 
     def _add(self, step: Step, held: float) -> None:
         self.steps.append(step)
@@ -79,7 +108,9 @@ class History:
             ]
             past[:, JUDGED] += np.interp(past[:, TIME], times, above)
             past[:, JUDGED] = np.maximum(past[:, JUDGED], course.rows_at(by_hand, past[:, TIME])[:, JUDGED])
-        return np.concatenate([past, course.table_ahead(smoothed[-1], ledger, self.held[-1], by_hand)])
+        future = course.table_ahead(smoothed[-1], ledger, self.held[-1], by_hand)
+        future[:, REACH] = self.reach
+        return np.concatenate([past, future])
 
 
 def _before(first: Belief, ledger: Ledger) -> Array:

@@ -1,7 +1,7 @@
 """Sludge that has gone and that no withdrawal explains."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from models.amount.kalman import CURVE, Belief, Sighting, Step, smooth
@@ -49,7 +49,16 @@ class Fall(NamedTuple):
 
 
 def with_falls(found: list[Loss], falls: Sequence[Fall], newest: float, settled_height: float) -> list[Loss]:
-    """`found` and those of `falls` that it lacks. `newest` is the time of the last measurement by hand."""
+    """`found` and those of `falls` that it lacks. `newest` is the time of the last measurement by hand.
+
+    A loss that the sensor saw too was told by the first low height, and needed no second.
+    """
+    found = [
+        replace(loss, told=min(loss.told, *ends), stands=loss.stands and newest < loss.end + QUIET)
+        if (ends := [fall.end for fall in falls if loss.start < fall.end <= loss.end])
+        else loss
+        for loss in found
+    ]
     return found + [
         Loss(
             start=start,
@@ -61,7 +70,7 @@ def with_falls(found: list[Loss], falls: Sequence[Fall], newest: float, settled_
             stands=newest < end + QUIET,
         )
         for start, end, before, after in falls
-        if not any(loss.start <= end <= loss.end for loss in found)
+        if not any(loss.start < end <= loss.end for loss in found)
     ]
 
 

@@ -104,6 +104,13 @@ class Track:
         lost = self.belief.settled <= (1 - LOSS_SHARE / 2) * held
         return replace(self, held=held, lost_at=self.lost_at if lost else None)
 
+    def overruling(self, heard: "Track", measured_at: float) -> Self:
+        """This track has a height by hand that is news to `heard`. A sensor that it refutes stays so."""
+        apart = math.log(heard.belief.settled / self.belief.settled) + float(heard.belief.mean[BIAS])
+        resets = "bias" if self.belief.time == measured_at and contradicts(apart) else self.resets
+        still_off = abs(apart) > SURPRISE * NOISE and heard.belief.time > measured_at - NEARBY
+        return replace(self, resets=resets, strikes=heard.strikes * still_off, apart=heard.apart)
+
     def scaled(self, ratio: float) -> Self:
         time, mean, covariance = self.belief
         scales = floats([ratio, ratio, 1.0])

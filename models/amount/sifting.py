@@ -76,22 +76,24 @@ class Sifting:
 
     @property
     def seconded_at(self) -> float | None:
-        """The time of an upper bound that bears out the last height taken in, and had nothing to correct."""
-        if not self.taken or self.judged[last := self.taken[-1].row].miss >= 0:
+        """The time of a bound that bears out the last height taken in, and had nothing to correct."""
+        if not self.taken:
             return None
-        later = zip(self.sightings[last + 1 :], self.judged[last + 1 :], strict=True)
+        last = self.taken[-1].row
         nearer = -self.judged[last].miss * (1 - AGREEMENT)
-        return next(
-            (s.time for s, j in later if s.bound == "at_most" and j.verdict == "counts" and j.miss < nearer),
-            None,
-        )
+        side = "at_most" if nearer > 0 else "at_least"
+        for seen, judged in zip(self.sightings[last + 1 :], self.judged[last + 1 :], strict=True):
+            if seen.bound == side and judged.verdict == "counts" and abs(judged.miss) < abs(nearer):
+                return seen.time
+        return None
 
     def _sift(self, row: int) -> None:
         evidence, height = self.evidence, self.evidence.heights[row]
         seen = self._with_scatter(row)
         prior, settled, spread, miss = self._expect(seen)
         ends_alarm = self._ends_alarm(height.height * math.exp(-miss), height.height)
-        low = miss < -spread - error_of(height) or ends_alarm
+        below = miss < -spread - error_of(height)
+        low = below or ends_alarm
         surprise = seen.surprise(prior)
 
         verdict = evidence.ruled.get(row)
@@ -100,6 +102,8 @@ class Sifting:
             return
         if verdict is None:
             verdict = self._verdict(row, miss, low) if low or (miss > 0 and surprise > SURPRISE) else "counts"
+            if verdict == "slip" and low and not below and miss > -SURPRISE * seen.noise:
+                verdict, low = "counts", False  # it waited for an alarm's sake, and its error is ordinary
         self._judge(verdict, prior, settled, miss)
         if verdict == "counts":
             self._take(row, seen.as_height(), prior, surprise, low or bool(seen.bound))

@@ -49,7 +49,7 @@ def checks_of(
             if not keep_curve:
                 expected = height.height * math.exp(-seen.log_miss(known.prior, known.settled))
             expected, low, high = np.minimum(expected * np.exp([0, -spread, spread]), bed.liquid_height)
-        margin = math.exp(error_of(height))
+        margin = 1.0 if height.bound else math.exp(error_of(height))
         side: Side | None = None
         if height.height > high * margin and height.bound != "at_most":
             side = "above"

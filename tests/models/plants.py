@@ -72,6 +72,7 @@ class Reactor:
             TEMPERATURE,
             settled_scale=amount.scale,
             drift=amount.drift,
+            reach=amount.reach,
         )
 
     def stands_at(self, day, u_l=None):

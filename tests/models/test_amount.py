@@ -87,6 +87,16 @@ def test_growth_is_carried_forward_for_ninety_days_and_then_only_the_band_grows(
     assert (np.diff(amount.drift) > 0).all()
 
 
+def test_a_date_for_a_withdrawal_stands_after_the_growth_has_become_unknown():
+    course = UASB.given(*UASB.every(30, [2.5, 2.65, 2.8, 2.95])).found.course
+    settled_at_limit = UASB.limits[0] / UASB.given().stands_at(0) * 2.5
+    date = course.reaches(settled_at_limit, when(90))
+    assert date == approx(when((3.57 - 2.5) / 0.005), abs=15 * DAY)
+    for day in (179, 181, 205):
+        assert course.reaches(settled_at_limit, when(day)) == approx(date, abs=60)
+    assert course.reaches(settled_at_limit, when(340)) == when(340)
+
+
 def test_gas_gives_growth_its_timing():
     heights = EGSB.every(30, [7.5, 8.0, 8.5, 9.0])
     gas = [Gas(when(day), 100.0 * (day < 90)) for day in range(120)]
@@ -122,11 +132,12 @@ def test_a_bed_that_was_configured_too_high_has_lost_nothing():
 
 def test_a_lone_height_that_would_end_an_alarm_waits():
     before = FULL.every(7, [8.7, 8.7, 8.7])
-    for typed in (7.8, 8.5):
+    for typed, verdict in ((7.8, "slip"), (8.5, "counts")):
         reactor = FULL.given(*before, FULL.height(15, typed))
         assert (reactor.verdicts[-1], reactor.stands_at(15)) == ("waits", approx(8.7, abs=0.01))
         put_right = FULL.given(*before, FULL.height(15, typed), FULL.height(16, 8.7))
-        assert put_right.verdicts[-2:] == ["slip", "counts"]
+        assert put_right.verdicts[-2:] == [verdict, "counts"]
+        assert put_right.stands_at(16) >= FULL.limits[0]
         assert FULL.given(*before, *FULL.every(1, [typed] * 2, start=15)).stands_at(16) < FULL.limits[0]
 
 
@@ -136,6 +147,18 @@ def test_one_low_height_does_not_take_back_a_high_one(typed, earlier):
     small = replace(FULL, bed=replace(FULL.bed, settled_height=4))
     reactor = small.given(*small.every(7, [5.0] * earlier + [8.7, typed * 0.8]))
     assert reactor.stands_at(7 * earlier + 7) * reactor.found.unconfirmed == approx(8.7, rel=0.04)
+
+
+def test_it_takes_two_heights_to_overrule_a_high_one():
+    records = [*EGSB.every(30, [8.5] * 4 + [10.4]), EGSB.height(121, 8.4)]
+    one = EGSB.given(*records)
+    assert (one.verdicts[-2:], one.found.course.due) == (["counts", "waits"], when(121))
+    assert one.stands_at(121) == approx(10.4, rel=0.03)
+    assert one.stands_at(121, 12) > EGSB.limits[0]
+    for third, verdicts in ((8.5, ["slip", "counts"]), (9.2, ["slip", "counts"]), (10.3, ["counts", "slip"])):
+        two = EGSB.given(*records, EGSB.height(122, third))
+        assert (two.verdicts[4:6], two.found.losses) == (verdicts, ())
+        assert two.stands_at(122) == approx(third, rel=0.03)
 
 
 def test_a_height_waits_against_the_estimate_that_was_shown():
@@ -195,6 +218,18 @@ def test_every_tap_in_the_sludge_is_a_lower_bound():
     reactor = UASB.given(UASB.taps(0, [1, 2, 3, 4], [60, 55, 50, 45]))
     assert 4 <= reactor.stands_at(0) < 4.3
     assert reactor.state(0).low > 3.9
+
+
+def test_the_band_stays_open_beyond_a_bound_until_a_height_closes_it():
+    bound = UASB.height(0, 3, bound="at_least")
+    reactor = UASB.given(bound)
+    assert reactor.found.checks[0].side == "above"
+    assert (reactor.state(0).low, reactor.state(0).high > 4.5) == (approx(3, rel=0.03), True)
+    assert reactor.amount(0).high > 4.5
+    assert UASB.given(bound, UASB.height(1, 3.2)).state(1).high < 3.5
+    assert UASB.given(*UASB.every(7, [2.98] * 4, start=-28), bound).state(0).high < 3.5
+    clear = UASB.given(*UASB.every(1, [1.5, 1.5], bound="at_most")).state(1)
+    assert (clear.low < 1, clear.high) == (True, approx(1.5, rel=0.08))
 
 
 def test_a_bound_that_holds_changes_little_and_refutes_a_slip():
@@ -293,6 +328,41 @@ def test_a_published_curve_is_kept_while_the_amount_is_followed():
     assert reactor.found.calibration is None
     assert reactor.stands_at(7) == approx(9.5, rel=0.02)
     assert reactor.state(7, [4, 11]).expansion == approx(liu.given().state(7, [4, 11]).expansion)
+
+
+@pytest.mark.parametrize("model", ["liu2006", "chen2010"])
+@pytest.mark.parametrize("factor", [1.07, 1.3, 2])
+def test_one_height_moves_the_amount_under_a_published_curve(model, factor):
+    published = replace(EGSB, bed=replace(EGSB.bed, model=model, settled_height=4))
+    height = factor * published.given().stands_at(0)
+    state = published.given(published.height(0, height), keep_curve=True).state(0)
+    assert state.height == approx(height, rel=0.05)
+    assert state.low <= height <= state.high
+
+
+def test_a_lone_jump_asks_for_a_second_measurement_at_once():
+    before = UASB.every(30, [2.6] * 4)
+    for jump in (UASB.height(120, 4.6), UASB.height(120, 4, bound="at_least")):
+        assert UASB.given(*before, jump).found.course.due == when(120)
+        assert UASB.given(*before, jump, replace(jump, time=when(121))).found.course.due == when(128)
+    assert UASB.given(UASB.height(0, 4.6)).found.course.due == when(7)
+    assert UASB.given(*before, UASB.height(120, 2.52)).found.course.due > when(140)
+    lower = EGSB.given(EGSB.height(0, 8.7), EGSB.height(60, 7.6)).found
+    assert (lower.unconfirmed > 1.1, lower.course.due) == (True, when(60))
+
+
+def test_a_bound_that_holds_is_a_measurement_for_the_time_being():
+    late = EGSB.given(EGSB.height(0, 8.7), EGSB.height(50, 7, bound="at_least"))
+    assert late.found.course.due == when(57)
+
+
+def test_the_next_measurement_is_due_sooner_where_little_room_is_left():
+    def days(heights):
+        return (UASB.given(*UASB.every(30, heights)).found.course.due - when(150)) / DAY
+
+    assert days([2.6] * 6) > 45
+    assert days([3.5] * 6) <= 14
+    assert days(np.linspace(2.9, 3.4, 6)) < (3.57 - 3.4) / 0.1 * 30
 
 
 def test_the_next_measurement_is_due_sooner_while_the_growth_is_unknown():

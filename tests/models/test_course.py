@@ -122,11 +122,26 @@ def test_an_edit_of_the_curve_neither_makes_nor_ends_a_loss():
 def test_a_height_by_hand_overrules_a_fouled_sensor_until_it_is_cleaned():
     course, day = reading(EGSB.given(*MEASURED).found.course, 1, [7.0] * 6 + [2.0] * 6)
     refit = EGSB.given(*MEASURED, EGSB.height(day - 0.01, 8.72)).found.course.resumed(course.sensor_state())
+    assert refit.sensor_mismatch
     fouled, day = reading(refit, day + PERIOD, [2.0] * 12)
     assert (fouled.sensor_loss, settled(fouled, day)) == (None, approx(7, rel=0.03))
     assert fouled.sensor_mismatch
     cleaned, day = reading(fouled, day + PERIOD, [7.0] * 6)
     assert (cleaned.sensor_mismatch, settled(cleaned, day)) == (None, approx(7, rel=0.03))
+
+
+def test_a_mismatch_outlasts_a_new_fit_unless_a_height_by_hand_sides_with_the_sensor():
+    course, day = reading(EGSB.given(*MEASURED).found.course, 1, [7.0] * 6 + [4.4] * 6)
+    state = course.sensor_state()
+    assert (
+        EGSB.given(*MEASURED, EGSB.height(day + 0.1, 5.5, sensor=True))
+        .found.course.resumed(state)
+        .sensor_mismatch
+    )
+    agreeing = EGSB.given(*MEASURED, *EGSB.every(0.1, [5.5, 5.5], start=day)).found.course
+    assert agreeing.resumed(state).sensor_mismatch is None
+    long_after = EGSB.given(*MEASURED, EGSB.height(day + 5, 8.72)).found.course.resumed(state)
+    assert (long_after.sensor_mismatch, long_after.sensor_loss) == (None, None)
 
 
 FALLING = EGSB.every(1, [8.7] * 20 + [2.5] * 3, sensor=True)
@@ -145,6 +160,20 @@ def test_one_height_by_hand_settles_what_the_sensor_saw():
     assert judged(confirmed.found.course, 23) < 2.5
     refuted = EGSB.given(*FALLING, EGSB.height(22.5, 8.7), *EGSB.every(1, [2.5] * 3, start=23, sensor=True))
     assert (refuted.standing, refuted.stands_at(25)) == ([], approx(8.7, rel=0.03))
+
+
+@pytest.mark.parametrize("measured", [[], MEASURED])
+def test_foam_at_the_sensor_is_no_loss_once_a_height_by_hand_is_as_usual(measured):
+    readings = EGSB.every(1, [8.7] * 3 + [13] * 2 + [8.7] * 3, start=1, sensor=True)
+    assert EGSB.given(*measured, *readings).standing
+    assert EGSB.given(*measured, *readings, EGSB.height(8.5, 8.7)).found.losses == ()
+
+
+def test_a_loss_that_the_sensor_saw_first_ends_with_an_unchanged_height_a_week_later():
+    readings = EGSB.every(1, [8.7] * 3 + [5.5] * 13, start=1, sensor=True)
+    for day, stands in ((9.5, True), (16.5, False)):
+        found = EGSB.given(*MEASURED, *readings, EGSB.height(6.5, 5.5), EGSB.height(day, 5.5)).found
+        assert [(loss.told, loss.stands) for loss in found.losses] == [(when(6.5), stands)]
 
 
 def test_a_lone_height_below_the_sensor_is_unconfirmed():

@@ -145,17 +145,26 @@ def trial(plants=PLANTS, seed=SEED, every=30, gas=False):
     return Trial(simulated.Trial(*columns[:4]), simulated.Trial(*columns[4:]), sum(alarms))
 
 
-def loss_is_told(number, seed=SEED, between=(FIRST_JUDGED, 290)):
-    """Whether a loss stands at the first or the second measurement after a third of the bed has gone."""
-    lost_on = int(np.random.default_rng([seed, number, 3]).integers(*between))
+def loss_is_told(number, seed=SEED, between=(FIRST_JUDGED, 290), when_due=False):
+    """Whether a loss stands at the first or the second measurement after a third of the bed has gone.
+
+    With `when_due` the second is taken on the next day if the first leaves a measurement due at once.
+    """
+    random = np.random.default_rng([seed, number, 3])
+    lost_on = int(random.integers(*between))
     plant = year(number, seed, lost_on=lost_on)
     after = [day for day in plant.measured if day >= lost_on][:2]
+    if when_due and plant.estimate(after[0]).course.due <= after[0] * DAY:
+        day = after[1] = after[0] + 1
+        u_l, u_g, temperature = (float(values[day]) for values in plant.flows)
+        seen = min(plant.height[day] * random.lognormal(0, NOISE), plant.bed.liquid_height)
+        plant.records.append(Height(time=day * DAY, height=seen, u_l=u_l, u_g=u_g, temperature=temperature))
     return any(loss.stands for day in after[::-1] for loss in plant.estimate(day).losses)
 
 
 @cache
-def losses_told(plants=PLANTS, seed=SEED, between=(FIRST_JUDGED, 290)):
-    return sum(loss_is_told(number, seed, between) for number in range(plants))
+def losses_told(plants=PLANTS, seed=SEED, between=(FIRST_JUDGED, 290), when_due=False):
+    return sum(loss_is_told(number, seed, between, when_due) for number in range(plants))
 
 
 @cache

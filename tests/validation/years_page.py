@@ -96,6 +96,10 @@ of it back between two monthly heights, and the first low height then looks like
 first three months, while the growth is not yet known,
 {years.losses_told(between=EARLY)} of {years.PLANTS} such losses are told.
 
+A first height that is low enough asks for a second at once. If that is taken on the next day,
+{years.losses_told(when_due=True)} of {years.PLANTS} losses from the fourth month are told. **Measure again
+when bedwatch asks for it.**
+
 The CPU times are of one fit with scipy already loaded, on a virtual machine with 2 cores. No simulation on
 this page judges the accuracy of tap profiles or a level sensor; the tests hold single cases of both.
 """

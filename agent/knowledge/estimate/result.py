@@ -49,7 +49,9 @@ def expected(known: Knowledge, samples: Sequence[Sample]) -> list[Expected]:
     flows = [[getattr(point, name) for point in points] for name in ("u_l", "u_g", "temperature")]
     if known.course:
         amount = known.course.at([point.time / 1000 for point in points])
-        result = Fleet([known.bed]).evaluate(0, *flows, settled_scale=amount.scale, drift=amount.drift)
+        result = Fleet([known.bed]).evaluate(
+            0, *flows, settled_scale=amount.scale, drift=amount.drift, reach=amount.reach
+        )
     else:
         ages = [abs(point.time - (known.measured_at or point.time)) / 1000 for point in points]
         scales = [sample.settled_scale for sample in samples]

@@ -51,7 +51,9 @@ def plot_calibration(path: Path, subject: Subject, known: Knowledge, points: lis
         u_l = np.linspace(0, 1.3 * max([*column("u_l_m_h"), 0.0]) or 10, 200)
         today, flows = amount_at(known, now()), (u_l / HOUR, u_g / HOUR, degrees + ZERO_CELSIUS)
         plain = Fleet([reactor.bed()]).evaluate(0, *flows)
-        fitted = Fleet([bed]).evaluate(0, *flows, settled_scale=today.scale, drift=today.drift)
+        fitted = Fleet([bed]).evaluate(
+            0, *flows, settled_scale=today.scale, drift=today.drift, reach=today.reach
+        )
         axes.plot(u_l, plain.height, "--", color="gray", label="config alone")
         axes.fill_between(u_l, fitted.low, fitted.high, alpha=0.2, label="90% band")
         if bed.calibration:

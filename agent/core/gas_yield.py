@@ -4,20 +4,20 @@ Gas follows the feed by hours, and by how many is not known. So each hour's gas 
 a range of lags. The least of them can trip the alarm, and only the most clears it. Two windows are judged: a
 few hours, which are quick, and a whole day, which suits batch feeding and a daily cycle.
 
-Storm water brings no food, so no window is expected to give much more gas than it usually does at its lowest.
+Storm water brings no food, so no window is expected to give much more gas than it usually does at its lowest,
+until the gas has followed a higher feed. That allowance holds back a trip, and never clears the alarm.
 A dip that comes at the same time of each week, such as a weak weekend feed, is expected at that time.
-
-The usual yield is the median of the last weeks. It rises freely and falls very slowly, and not at all while
-the gas is low, so a souring over weeks is not learnt as normal. All figures are rules of thumb.
+All figures are rules of thumb.
 """
 
 import math
 from collections.abc import Mapping
-from statistics import median, median_high, median_low
+from statistics import median_high
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from agent.core.usual_gas import ALIKE, KEPT_DAYS, LEAST_FEED, Day, UsualGas, short
 from agent.judge.view import Yield
 from agent.units import HOUR
 from models.arrays import Array, floats
@@ -27,16 +27,16 @@ LAGS, DELAYS = (0, 2, 5, 12), (0, 3, 6)
 """In hours. Each first-order lag is tried after each pure delay."""
 LEAST_KNOWN = 2 / 3
 """Of an hour, or of a window's hours, for which a flow must be known."""
-LEAST_FEED = 0.25
-"""Of the usual feed. With less, the feed counts as stopped and nothing is judged or learnt."""
 BRISK_FEED = 0.5
-"""With less, only the whole day is judged: little gas leaves a water seal in gulps, hours apart."""
+"""Of the usual feed. With less, only the whole day is judged: little gas leaves a water seal in gulps."""
 MOST_GAS = 1.25
-"""Times a window's usual lowest gas: no more is expected, whatever the feed."""
-LEAST_HOURS, LEAST_DAYS, SETTLED_DAYS, KEPT_DAYS = 20, 2, 7, 28
-"""A day counts with so many known hours. So many days give a usual yield, a firm one, and are kept."""
-DAILY_FALL = 0.0015
-"""The share by which a firm usual yield may fall in a day. That is enough for the seasons."""
+"""Times a window's usual lowest gas: no more is expected of a feed that may be water."""
+LEAST_HOURS = 20
+"""A day counts with so many known hours."""
+FULL_RECOVERY, PARTIAL_RECOVERY = 18, 72
+"""The hours without a low that clear the alarm. The first is shorter than a daily cycle."""
+FURTHER_FALL, LEAST_SHARE = 0.6, 0.1
+"""A fall to this share of the last week's lowest yield is told anew, unless that was next to nothing."""
 
 _DAY, _KEPT_HOURS = 24, 72
 _SHIFT = 6
@@ -60,135 +60,158 @@ def _responses() -> Array:
 _RESPONSES = _responses()
 
 
-class Day(NamedTuple):
-    gas_yield: float
-    feed: float
-    leanest: float
-    """The gas of its leanest short window, as a share of its mean."""
+class Episode(NamedTuple):
+    """Of the standing alarm."""
+
+    tripped: int
+    told: int
+    """The hours of the trip, and of that or the last further fall."""
+    share: float
+    """At the trip."""
 
 
 class GasYield:
     """Flows are in m3/s, and the gas is wet and at reactor conditions. Hours and days count from 1970."""
 
     def __init__(self) -> None:
-        self.days: dict[int, Day] = {}
-        self.usual = math.nan
-        self._firm_feed = 0.0
-        """The usual feed when the usual yield last followed the days freely."""
+        self._learnt = UsualGas()
+        self._yields: dict[int, float] = {}
+        """Of each day, low or not."""
         self._lows: dict[int, float] = {}
-        """The lowest yield that was judged in each shift."""
-        self._hours = np.full((2, _KEPT_HOURS), math.nan)
-        """The mean feed and gas of each finished hour, oldest first."""
+        """The lowest yield that was judged in each shift, oldest first."""
+        self._hours = np.full((4, _KEPT_HOURS), math.nan)
+        """Of each finished hour, oldest first: the mean feed, gas and temperature, and the yield that the
+        short window was judged to have."""
         self._hour: int | None = None
-        self._sums = [0.0, 0.0, 0.0, 0.0]
-        """Of the running hour: the feed's volume and its known seconds, and the gas's."""
-        self._last: tuple[float, float, float] | None = None
+        self._sums = [0.0] * 6
+        """Of the running hour: the integral and the known seconds of the feed, gas and temperature."""
+        self._last: tuple[float, float, float, float] | None = None
         self._to_trip = self._to_clear = Yield()
         self._stated = math.nan
         self._kept: dict[str, Any] = {}
         """What `kept` gives and changes only by the hour."""
-        self._tripped: tuple[int, float] | None = None
-        """While the alarm stands: the hour in which it tripped, and at what share."""
+        self._episode: Episode | None = None
 
     def take(
-        self, time: int, now: float, feed: float, gas: float, *, low: bool, stated: float | None = None
+        self,
+        time: int,
+        now: float,
+        feed: float,
+        gas: float,
+        temperature: float = math.nan,
+        *,
+        low: bool,
+        stated: float | None = None,
     ) -> Yield:
-        """Either flow may be NaN. `low` says that the alarm stands. `stated` is the config's usual yield."""
-        then, *flows = self._last or (now, math.nan, math.nan)
-        self._last, self._stated, end = (now, feed, gas), stated or math.nan, time / 1000
-        self._tripped = (self._tripped or (int(end // HOUR), self._to_trip.share)) if low else None
+        """Any reading may be NaN. `low` says that the alarm stands. `stated` is the config's usual yield."""
+        then, *readings = self._last or (now, math.nan, math.nan, math.nan)
+        self._last, self._stated, end = (now, feed, gas, temperature), stated or math.nan, time / 1000
+        hour = int(end // HOUR)
+        self._episode = (self._episode or Episode(hour, hour, self._to_trip.share)) if low else None
         at = end - min(now - then, _KEPT_HOURS * HOUR)
-        while True:  # the last flows have held until now, which in a replay can be many hours
+        while True:  # the last readings have held until now, which in a replay can be many hours
             hour = int(at // HOUR)
             if hour != self._hour:
                 self._begin(hour)
             until = min(end, (hour + 1) * HOUR)
-            for place, flow in zip((0, 2), flows, strict=True):
-                if not math.isnan(flow):
-                    self._sums[place] += max(flow, 0.0) * (until - at)
+            for place, reading in zip((0, 2, 4), readings, strict=True):
+                if not math.isnan(reading):
+                    self._sums[place] += max(reading, 0.0) * (until - at)
                     self._sums[place + 1] += until - at
             if until < (hour + 1) * HOUR:
                 break
             at = until
         if math.isnan(feed + gas):
             return Yield()
-        if not self._tripped:
+        if not (episode := self._episode):
             return self._to_trip
-        since, share = self._tripped  # the whole day must have seen it, before it can say that it is over
-        return Yield() if 0 <= hour - since < _DAY and self._to_clear.share > share else self._to_clear
+        found, since = self._to_clear, hour - episode.told
+        if 0 <= since < _DAY:  # the whole day must have seen it, before it can say that it is over
+            found = self._to_trip._replace(dip=1.0) if self._to_trip.share <= episode.share else Yield()
+        return found._replace(days=since / _DAY, fall=episode.told if episode.told != episode.tripped else 0)
 
     def _begin(self, hour: int) -> None:
         """A clock that is set back only ends the hour early."""
         ended, sums = self._hour, self._sums
-        self._hour, self._sums, self._kept = hour, [0.0, 0.0, 0.0, 0.0], {}
+        self._hour, self._sums, self._kept = hour, [0.0] * 6, {}
         if ended is None:
             return
-        means = [sums[i] / sums[i + 1] if sums[i + 1] >= LEAST_KNOWN * HOUR else math.nan for i in (0, 2)]
+        means = [sums[i] / sums[i + 1] if sums[i + 1] >= LEAST_KNOWN * HOUR else math.nan for i in (0, 2, 4)]
         for finished in range(ended, min(max(hour, ended + 1), ended + _KEPT_HOURS + 1)):
-            self._hours = np.column_stack([self._hours[:, 1:], means])
-            means = [math.nan, math.nan]
+            self._hours = np.column_stack([self._hours[:, 1:], [*means, math.nan]])
+            means = [math.nan] * 3
             if finished % _DAY == _DAY - 1:
                 self._end_day(finished // _DAY)
         self._judge(hour)
 
-    @property
-    def _usual_feed(self) -> float:
-        return median_low([day.feed for day in self.days.values()] or [math.nan])
+    def _last_day(self) -> Array | None:
+        """The feed, gas and temperature of its hours with both flows known, if those are enough."""
+        day = self._hours[:3, -_DAY:]
+        day = day[:, ~np.isnan(day[:2]).any(axis=0)]
+        return day if day.shape[1] >= LEAST_HOURS and day[:2].any(axis=1).all() else None
 
     def _end_day(self, number: int) -> None:
-        feed, gas = (day := self._hours[:, -_DAY:])[:, ~np.isnan(day).any(axis=0)]
-        if len(feed) < LEAST_HOURS or not (feed.any() and gas.any()):
+        if (hours := self._last_day()) is None:
             return
-        if feed.mean() < LEAST_FEED * self._usual_feed:
-            return
-        leanest = np.convolve(gas, np.ones(WINDOWS[0]), "valid").min() / WINDOWS[0] / gas.mean()
-        self.days = dict(list(self.days.items())[1 - KEPT_DAYS :])
-        self.days[number] = Day(float(gas.sum() / feed.sum()), float(feed.mean()), float(leanest))
-        if len(self.days) < LEAST_DAYS:
-            return
-        learnt, feed_now = median_low(day.gas_yield for day in self.days.values()), self._usual_feed
-        # What was learnt on a trickle, as in a shutdown, says nothing of the reactor at work.
-        on_a_trickle = self._firm_feed < LEAST_FEED * feed_now
-        if self._tripped and not on_a_trickle:
-            return
-        floor = self.usual * (1 - DAILY_FALL)
-        if on_a_trickle or len(self.days) <= SETTLED_DAYS or learnt >= floor:
-            self.usual, self._firm_feed = learnt, feed_now
-        else:
-            self.usual = floor
+        feed, gas, temperature = hours.mean(axis=1).tolist()
+        leanest = float(np.convolve(hours[1], np.ones(WINDOWS[0]), "valid").min()) / WINDOWS[0] / gas
+        if not feed < LEAST_FEED * self._learnt.day.feed:
+            self._yields = {old: was for old, was in self._yields.items() if 0 < number - old <= KEPT_DAYS}
+            self._yields[number] = gas / feed
+        low_for = number + 1 - self._episode.told / _DAY if self._episode else None
+        self._learnt.take(Day(gas / feed, feed, leanest, temperature), low_for=low_for, stated=self._stated)
 
     def _judge(self, hour: int) -> None:
-        if self._stated > 0:
-            self.usual = self._stated
+        learnt, stated = self._learnt, self._stated > 0
+        usual, usual_feed = self._stated if stated else learnt.gas_yield, learnt.day.feed
         self._to_trip = self._to_clear = Yield()
-        (feed, gas), usual_feed = self._hours, self._usual_feed
-        if not self.usual > 0:
+        if not usual > 0:
             return
+        if (day := self._last_day()) is not None and not self._episode:
+            learnt.food = max(learnt.food, float(min(day[0].mean(), day[1].mean() / usual)))
+        feed, gas, temperature, brief = self._hours
+        blank = Yield(usual=usual, stated=stated, colder=learnt.day.temperature - float(temperature[-1]))
         # An unknown feed is none for the least that the gas may answer to, and the usual one for the most.
         unknown = np.isnan(feed)
         least = _RESPONSES @ np.where(unknown, 0.0, feed)
         most = _RESPONSES @ np.where(unknown, np.nan_to_num(usual_feed), feed) if unknown.any() else least
-        leanest = median([day.leanest for day in self.days.values()] or [math.nan])
-        to_trip, to_clear = {}, {}
-        for window, lean, running in zip(WINDOWS, (leanest, 1.0), (BRISK_FEED, LEAST_FEED), strict=True):
+        to_trip = []
+        for window, lean, running in zip(
+            WINDOWS, (learnt.day.leanest, 1.0), (BRISK_FEED, LEAST_FEED), strict=True
+        ):
             known = np.flatnonzero(~np.isnan(gas[-window:])) - window
             if len(known) < LEAST_KNOWN * window:
                 continue
             made = float(gas[known].mean())
-            less, more = float(least[:, known].mean(axis=1).min()), float(most[:, known].mean(axis=1).max())
-            if less > 0 and not less < running * usual_feed:
-                cap = max(MOST_GAS * lean * usual_feed, 1e-9 * less)
-                to_trip[window] = Yield(made / min(less, cap) / self.usual, made / less, self.usual)
-                to_clear[window] = Yield(made / min(more, cap) / self.usual, made / more, self.usual)
-        if not to_trip:
-            return
-        shift, lowest = hour // _SHIFT, min(to_trip.values())
-        self._to_trip = lowest._replace(dip=self._dip(shift))
-        if WINDOWS[-1] in to_clear:
-            self._to_clear = min(to_clear.values())
-        if shift not in self._lows:
-            self._lows = {old: low for old, low in self._lows.items() if 0 < shift - old <= 3 * _WEEK + 1}
-        self._lows[shift] = min(lowest.share * self.usual, self._lows.get(shift, math.inf))
+            less, fed = float(least[:, known].mean(axis=1).min()), most[:, known].mean(axis=1)
+            if not less > 0 or less < running * usual_feed:
+                continue
+            judged = made / min(less, max(lean * max(MOST_GAS * usual_feed, learnt.food), 1e-9 * less))
+            to_trip.append(blank._replace(share=judged / usual, present=made / float(fed.min())))
+            if window < _DAY:
+                brief[-1] = judged
+            else:
+                self._to_clear = self._recovered(blank._replace(present=made / float(fed.max())))
+        if to_trip:
+            lowest = min(to_trip, key=lambda found: found.share)
+            self._to_trip = lowest._replace(dip=self._dip(hour // _SHIFT))
+            self._note(hour, lowest)
+
+    def _recovered(self, day: Yield) -> Yield:
+        """Good hours between a water seal's gulps are no recovery, and a partial one must hold longer."""
+        hours = FULL_RECOVERY if day.present * ALIKE >= day.usual else PARTIAL_RECOVERY
+        worst = float(np.fmin.reduce(self._hours[-1, -hours:], initial=day.present))
+        return day._replace(share=worst / day.usual)
+
+    def _note(self, hour: int, found: Yield) -> None:
+        """Keep the shift's low, and hold it against the judged week before the last day."""
+        shift, low = hour // _SHIFT, found.share * found.usual
+        self._lows[shift] = min(low, self._lows.pop(shift, math.inf))
+        self._lows = dict(list(self._lows.items())[-3 * _WEEK - 2 :])
+        if self._episode and not 0 <= hour - self._episode.told < 2 * _DAY:
+            before = min(list(self._lows.values())[: -_DAY // _SHIFT - 1][-_WEEK:], default=0.0)
+            if before > LEAST_SHARE * found.usual and low < FURTHER_FALL * before:
+                self._episode = self._episode._replace(told=hour)
 
     def _dip(self, shift: int) -> float:
         """What the yield fell to at this time of the last weeks, as a share of that before and after."""
@@ -196,7 +219,7 @@ class GasYield:
         for then in range(shift - _WEEK, shift - 4 * _WEEK, -_WEEK):
             day = then * _SHIFT // _DAY
             sides = [
-                max((self.days[d].gas_yield for d in side if d in self.days), default=0.0)
+                max((self._yields[d] for d in side if d in self._yields), default=0.0)
                 for side in (range(day - 4, day), range(day + 1, day + 5))
             ]
             lows = [self._lows[near] for near in (then - 1, then, then + 1) if near in self._lows]
@@ -207,29 +230,24 @@ class GasYield:
     def kept(self) -> dict[str, Any]:
         """As plain JSON, for `from_kept`."""
         self._kept = self._kept or {
-            "days": [[number, *map(_short, day)] for number, day in self.days.items()],
-            "usual": _short(self.usual),
-            "firm_feed": self._firm_feed,
-            "lows": [[shift, _short(low)] for shift, low in self._lows.items()],
-            "hours": [[_short(flow) for flow in flows] for flows in self._hours.tolist()],
+            "learnt": self._learnt.kept(),
+            "yields": [[day, short(found)] for day, found in self._yields.items()],
+            "lows": [[shift, short(low)] for shift, low in self._lows.items()],
+            "hours": [[short(value) for value in values] for values in self._hours.tolist()],
             "hour": self._hour,
         }
-        tripped = self._tripped and [self._tripped[0], _short(self._tripped[1])]
-        return self._kept | {"sums": list(self._sums), "tripped": tripped}
+        episode = self._episode and [*self._episode[:2], short(self._episode.share)]
+        return self._kept | {"sums": list(self._sums), "episode": episode}
 
     @classmethod
     def from_kept(cls, kept: Mapping[str, Any]) -> "GasYield":
         found = cls()
-        found.days = {int(number): Day(*map(float, day)) for number, *day in kept["days"]}
-        found.usual, found._firm_feed = float(kept["usual"] or math.nan), float(kept["firm_feed"])
+        found._learnt = UsualGas.from_kept(kept["learnt"])
+        found._yields = {int(day): float(was) for day, was in kept["yields"]}
         found._lows = {int(shift): float(low) for shift, low in kept["lows"]}
         found._hours = np.array(kept["hours"], dtype=float).reshape(found._hours.shape)
         found._hour = None if kept["hour"] is None else int(kept["hour"])
         found._sums = floats(kept["sums"]).reshape(len(found._sums)).tolist()
-        if tripped := kept["tripped"]:
-            found._tripped = int(tripped[0]), float(tripped[1] or 0)
+        if episode := kept["episode"]:
+            found._episode = Episode(int(episode[0]), int(episode[1]), float(episode[2] or 0))
         return found
-
-
-def _short(value: float) -> float | None:
-    return None if math.isnan(value) else float(f"{value:.5g}")

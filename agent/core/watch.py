@@ -97,7 +97,10 @@ class Watch:
         gas = math.nan if "biogas" in given.lacking else point.u_g * monitor.gas_area
         feed = given.outflow if given.lacking.isdisjoint(("feed", "bypass")) else math.nan
         learnt = monitor.gas_yield = monitor.gas_yield or GasYield()
-        return learnt.take(board.time, board.now, feed, gas, low=low, stated=self._tank.gas.usual_yield)
+        kelvin = math.nan if "temperature" in given.lacking else given.temperature
+        return learnt.take(
+            board.time, board.now, feed, gas, kelvin, low=low, stated=self._tank.gas.usual_yield
+        )
 
     def _usual(self) -> Usual:
         """By the days that have been seen; else by the measurements of the bed; else by the type.

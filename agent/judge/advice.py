@@ -20,6 +20,8 @@ GAS_MARGIN = 0.9
 """The feed is cut to bring the gas to this share of what is allowed."""
 UNEXPLAINED = 1.05
 """A level sensor that reads this many times the computed height has another cause than the flows."""
+LASTING = 3
+"""After so many days, less gas may be a new normal."""
 
 _UNKNOWN = "The liquid flow is unknown: check it, and cut it."
 
@@ -53,8 +55,10 @@ def _gas_surge(view: View) -> bool:
     return _gas(view) >= view.max_gas_upflow or (unusual and not _liquid_surge(view))
 
 
-def _cold(view: View) -> str:
+def _cold(view: View, longer: float = math.nan) -> str:
+    """`longer` is the drop by a longer memory than the last two weeks."""
     drop = view.usual.temperature - view.temperature
+    drop = longer if longer >= COLDER and not drop >= COLDER else drop
     return f"The liquid is {drop:.0f} K colder than usual" if drop >= COLDER else ""
 
 
@@ -184,4 +188,7 @@ def little_gas(view: View) -> str:
     check = (
         "Check the feed's strength, pH and VFA, and the gas meter; if the reactor is souring, cut the feed."
     )
-    return _then(f"{cold}, which slows digestion. Warm it, and", check) if (cold := _cold(view)) else check
+    if cold := _cold(view, view.gas_yield.colder):
+        check = _then(f"{cold}, which slows digestion. Warm it, and", check)
+    normal = " If the reactor is sound and this yield is its new normal, state it as gas.usual_yield."
+    return check + normal * (view.gas_yield.days >= LASTING)

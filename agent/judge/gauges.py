@@ -37,6 +37,10 @@ def _yield_doubt(view: View, limit: float) -> str | None:
     return "it can clear only after a day with the feed running and both meters working" if unknown else None
 
 
+def _further_fall(view: View) -> list[str]:
+    return [f"fall {view.gas_yield.fall}"] if view.gas_yield.fall else []
+
+
 def _height_doubt(view: View, limit: float) -> str | None:
     if not view.level_known:
         return "the level sensor is not working"
@@ -94,4 +98,4 @@ GAS_UPFLOW = Gauge(
     "gas",
     "gas_upflow_limit",
 )
-GAS_YIELD = Gauge(_yield_excess, _yield_doubt, side=1)
+GAS_YIELD = Gauge(_yield_excess, _yield_doubt, side=1, causes=_further_fall)

@@ -59,8 +59,14 @@ def gas_upflow(view: View) -> str:
 
 
 def gas_yield(view: View) -> str:
-    _, present, usual, _ = view.gas_yield
-    return f"each m3 of feed gives {present:.3g} m3 of gas, {present / usual:.0%} of the usual {usual:.3g}"
+    found = view.gas_yield
+    share, whose = found.present / found.usual, "stated" if found.stated else "usual"
+    text = (
+        f"each m3 of feed gives {found.present:.3g} m3 of gas, {share:.0%} of the {whose} {found.usual:.3g}"
+    )
+    if found.fall and found.days < 1:
+        return f"the gas has fallen sharply again: {text}"
+    return text + f", and lately as little as {found.share:.0%}" * (share > _UNEVEN * found.share)
 
 
 def sensor_fall(share: float) -> str:

@@ -42,6 +42,14 @@ class Yield(NamedTuple):
     """Both in m3 for each m3."""
     dip: float = 1.0
     """The share that it usually falls to at this time of the week."""
+    stated: bool = False
+    """`usual` is the config's."""
+    colder: float = math.nan
+    """The kelvin below the temperature of the days that were learnt."""
+    days: float = 0.0
+    """Since the standing alarm was last told."""
+    fall: int = 0
+    """The hour of its last further fall, if it has had one."""
 
 
 @dataclass(slots=True)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tests.agent.test_damage_kept import spoilt
-from tests.support.core import FEED, GAS, QUIET, Rig, reactor
+from tests.support.core import FEED, GAS, QUIET, Rig, config_of, reactor
 from tests.support.gas import Digestion, during, episodes, hours, weekends
 from tests.support.sludge import Site
 
@@ -38,6 +38,10 @@ LIVES = {
     "a storm": rain(9.6, 11.1, 2),
     "a wet week": rain(7, 14, 1),
     "a doubled feed": (during(T, 10, 99, 2), STEADY),
+    "a storm, some days after a doubled load": (
+        during(T, 4, 7, 2) * during(T, 11.5, 13, 3),
+        during(T, 11.5, 13, 1 / 3),
+    ),
     "five days of twice the strength": (STEADY, during(T, 8, 13, 2)),
 }
 
@@ -90,6 +94,64 @@ def test_cutting_the_feed_does_not_clear_it():
     assert [cleared for _, cleared in episodes(feed, SLOW.gas(feed * during(T, 7, 99, 0.3)))] == [math.inf]
 
 
+def test_restoring_the_feed_of_a_reactor_that_is_still_sour_does_not_clear_it():
+    t = hours(60)
+    feed = during(t, 21, 37, 0.4)
+    assert [cleared for _, cleared in episodes(feed, QUICK.gas(feed * during(t, 20, 99, 0.35)))] == [math.inf]
+
+
+def test_more_feed_does_not_clear_it():
+    feed = during(T, 12, 99, 2.5)
+    assert [cleared for _, cleared in episodes(feed, QUICK.gas(feed * during(T, 9, 99, 0.45)))] == [math.inf]
+
+
+@pytest.mark.parametrize("digestion", [QUICK, SLOW], ids=["quick", "slow"])
+@pytest.mark.parametrize("rise", [2, 2.75, 5])
+def test_a_souring_after_a_rise_in_load_trips_within_a_day_and_stands(rise, digestion):
+    t = hours(45)
+    feed = during(t, 20, 99, rise)
+    ((tripped, cleared),) = episodes(feed, digestion.gas(feed) * during(t, 23, 99, 0.4))
+    assert 23 < tripped < 24
+    assert cleared == math.inf
+
+
+@pytest.mark.parametrize("swing", [0, 0.5], ids=["steady", "daily cycle"])
+def test_with_pulsed_gas_a_very_slow_souring_trips_once(swing):
+    t = hours(110)
+    feed, strength = 1 + swing * np.sin(2 * np.pi * t / 24), np.interp(t / 24, [10, 130], [1, 0.4])
+    assert [cleared for _, cleared in episodes(feed, PULSED.gas(feed * strength))] == [math.inf]
+
+
+def test_a_spell_of_high_readings_is_forgotten_but_a_lasting_rise_is_not():
+    t = hours(90)
+    feed = np.ones(len(t))
+    ((tripped, cleared),) = episodes(feed, QUICK.gas(feed) * during(t, 20, 36, 2))
+    assert (math.floor(tripped), round(cleared)) == (36, 44)
+    assert [cleared for _, cleared in episodes(feed, QUICK.gas(feed) * during(t, 20, 75, 2))] == [math.inf]
+
+
+def test_a_souring_after_a_high_spell_stands():
+    t = hours(50)
+    gas = QUICK.gas(np.ones(len(t))) * during(t, 20, 36, 2) * during(t, 36, 99, 0.75)
+    assert [cleared for _, cleared in episodes(np.ones(len(t)), gas)] == [math.inf]
+
+
+def test_a_winter_is_followed_by_the_thermometer_and_hides_no_shock():
+    t = np.arange(0, 24 * 330, 3.0)
+    kelvin = 294 + 5 * np.cos(2 * np.pi * t / 24 / 365)
+    gas = 1.07 ** (kelvin - 299) * during(t, 180, 185, 0.4)
+    ((tripped, cleared),) = episodes(np.ones(len(t)), gas, kelvin=kelvin, step=3)
+    assert 180 < tripped < 181
+    assert 185 < cleared < 187
+
+
+def test_a_cooling_that_cost_no_gas_excuses_no_later_souring():
+    t = np.arange(0, 24 * 150, 3.0)
+    kelvin, gas = np.interp(t / 24, [10, 50], [308, 296]), np.interp(t / 24, [80, 140], [1, 0.4])
+    ((tripped, _),) = episodes(np.ones(len(t)), gas, kelvin=kelvin, step=3)
+    assert np.interp(tripped, t / 24, gas) > 0.48
+
+
 @pytest.mark.parametrize("meter", [0, 1], ids=["feed", "gas"])
 def test_a_dead_meter_neither_trips_nor_clears_it(meter):
     flows = [CYCLE.copy(), SLOW.gas(CYCLE) * during(T, 12, 99, 0.3)]
@@ -129,6 +191,74 @@ def test_it_outlives_a_restart_and_says_what_to_check():
     assert rig.alarm(DROP).active
     rig.run(DAY, feed=20, gas=30)
     assert [event for _, event in rig.sent() if event in ("trip", "clear")] == ["trip", "clear"]
+
+
+def told(rig):
+    return [event for alarm, event in rig.sent() if alarm == DROP and event in ("trip", "clear")]
+
+
+def state(rig, usual_yield=None):
+    gas = f"[reactors.R1.gas]\nusual_yield = {usual_yield}\n" if usual_yield else ""
+    rig.config = config_of(QUIET + TYPED + FEED + GAS + gas)
+    rig.core.configure(rig.config, rig.knowledge)
+
+
+def settled(signals="", **readings):
+    rig = Rig(FEED + GAS + signals, head=QUIET, step=HOUR, reactor=TYPED)
+    rig.run(9 * DAY, feed=20, gas=30, **readings)
+    return rig
+
+
+def test_a_stated_yield_that_is_too_high_ends_with_its_removal():
+    rig = settled()
+    state(rig, 15)
+    rig.run(3 * HOUR, feed=20, gas=30)
+    assert "10% of the stated 15" in rig.alarm(DROP).message
+    state(rig)
+    rig.restart()
+    rig.run(2 * DAY, feed=20, gas=30)
+    assert told(rig) == ["trip", "clear"]
+
+
+def test_a_stated_yield_that_is_too_low_ends_with_its_removal():
+    rig = settled()
+    state(rig, 0.15)
+    rig.run(DAY, feed=20, gas=30)
+    state(rig)
+    rig.run(6 * HOUR, feed=20, gas=9)
+    assert "30% of the usual 1.5" in rig.alarm(DROP).message
+
+
+def test_a_lasting_alarm_says_how_to_state_a_new_normal_which_is_then_learnt():
+    rig = settled()
+    rig.run(4 * DAY, feed=20, gas=12)
+    assert rig.alarm(DROP).message.endswith("its new normal, state it as gas.usual_yield.")
+    state(rig, 0.6)
+    rig.run(16 * DAY, feed=20, gas=12)
+    state(rig)
+    rig.run(DAY, feed=20, gas=12)
+    assert told(rig) == ["trip", "clear"]
+
+
+def test_a_sudden_cold_is_named_while_it_lasts_and_a_shock_meanwhile_is_told_anew():
+    rig = settled('[reactors.R1.signals.heat]\nrole = "temperature"\nunit = "degC"\n', heat=30)
+    rig.run(12 * DAY, feed=20, gas=14, heat=19)
+    assert "11 K colder than usual" in rig.alarm(DROP).message
+    assert told(rig) == ["trip"]
+    rig.run(6 * HOUR, feed=20, gas=4, heat=19)
+    assert "fallen sharply again: each m3 of feed gives 0.2 m3" in rig.alarm(DROP).message
+    rig.restart()
+    rig.run(4 * DAY, feed=20, gas=4, heat=19)
+    assert told(rig) == ["trip", "trip"]
+
+
+def test_one_souring_is_told_once_through_its_slow_fall_and_a_long_stop():
+    rig = settled()
+    for gas in (16, 11, 8, 7, 6):
+        rig.run(8 * HOUR, feed=20, gas=gas)
+    rig.run(10 * DAY, feed=0, gas=0)
+    rig.run(4 * DAY, feed=20, gas=6)
+    assert told(rig) == ["trip"]
 
 
 def test_a_failed_gas_meter_is_only_a_signal_fault():

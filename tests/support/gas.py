@@ -51,11 +51,12 @@ class Digestion:
         return 3 * gas * random.lognormal(0, noise, len(gas))
 
 
-def episodes(feed, gas, *, restarts=(), stated=None, step=STEP):
+def episodes(feed, gas, *, restarts=(), stated=None, kelvin=None, step=STEP):
     """The days at which `gas_drop` trips and clears. At each of `restarts`, it is down until the second."""
     record, learnt, view = ALARMS["gas_drop"], GasYield(), View(1.0, 1.0, ())
     trigger, found = Trigger(0, 0, record.deadband), []
-    for i, flows in enumerate(zip(feed.tolist(), gas.tolist(), strict=True)):
+    kelvin = np.full(len(feed), math.nan) if kelvin is None else kelvin
+    for i, flows in enumerate(zip(feed.tolist(), gas.tolist(), kelvin.tolist(), strict=True)):
         day, now = i * step / 24, round(i * step * 3600)
         if any(first <= day < last for first, last in restarts):
             learnt = GasYield.from_kept(json.loads(json.dumps(learnt.kept(), allow_nan=False)))

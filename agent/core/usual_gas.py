@@ -2,7 +2,7 @@
 
 The usual yield is the median of the last weeks, but no less than the firm yield. That is a median which has
 lasted. It falls only very slowly, or with the temperature, so a souring over weeks is not learnt as normal.
-Nothing is learnt while the gas is low. All figures are rules of thumb.
+Once it is known, nothing is learnt while the gas is low. All figures are rules of thumb.
 """
 
 import math
@@ -71,7 +71,7 @@ class UsualGas:
             return
         # What was learnt on a trickle, as in a shutdown, says nothing of the reactor at work.
         worked_at = self._firm_feed if low_for is None else max(self._firm_feed, self.food)
-        if low_for is not None and worked_at >= LEAST_FEED * day.feed:
+        if low_for is not None and self._firm > 0 and worked_at >= LEAST_FEED * day.feed:
             if low_for >= SPELL_DAYS and day.gas_yield * ALIKE >= self._firm:
                 self._forget_spell()
             return

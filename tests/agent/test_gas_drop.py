@@ -229,6 +229,15 @@ def test_a_stated_yield_that_is_too_low_ends_with_its_removal():
     assert "30% of the usual 1.5" in rig.alarm(DROP).message
 
 
+def test_a_stated_yield_that_is_removed_before_one_was_learnt_leaves_no_alarm_for_ever():
+    rig = Rig(FEED + GAS + "[reactors.R1.gas]\nusual_yield = 1.5\n", head=QUIET, step=HOUR, reactor=TYPED)
+    rig.run(DAY, feed=20, gas=30)
+    rig.run(6 * HOUR, feed=20, gas=12)
+    state(rig)
+    rig.run(4 * DAY, feed=20, gas=30)
+    assert told(rig) == ["trip", "clear"]
+
+
 def test_a_lasting_alarm_says_how_to_state_a_new_normal_which_is_then_learnt():
     rig = settled()
     rig.run(4 * DAY, feed=20, gas=12)

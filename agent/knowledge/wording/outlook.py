@@ -13,7 +13,6 @@ from agent.knowledge.estimate.outlook import Peak, usual_peak, withdrawal_at
 from agent.knowledge.estimate.stored import amount_at, present
 from agent.knowledge.records import file
 from agent.knowledge.records.counting import Counted
-from agent.knowledge.records.flows import signals_of
 from agent.knowledge.records.journal import DAY
 from agent.knowledge.records.reactor import Subject
 from agent.units import HOUR, format_number
@@ -64,7 +63,7 @@ def _losses(subject: Subject, known: Knowledge, time: int) -> list[str]:
     ]
     if known.course and (fall := known.course.sensor_loss):
         signs.append(phrases.sensor_fall(fall.share))
-    probed = signals_of(subject.reactor, "effluent_solids")
+    probed = any(signal.role == "effluent_solids" for signal in subject.reactor.signals.values())
     sample = known.effluent_at(time) if probed else known.last_effluent(time)
     if sample and is_high(sample.solids, sample.usual):
         signs.append(phrases.solids("sample", sample.solids, sample.usual, math.nan))

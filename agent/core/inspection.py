@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping
 
 from agent.core.dependence import in_order
 from agent.core.liquid import Liquid
-from agent.core.signal_alarms import Trouble
+from agent.core.signal_faults import Trouble
 from agent.core.signals import Checker
 from drivers.reading import Reading
 

@@ -21,7 +21,8 @@ from agent.core.dependence import checker_for
 from agent.core.inspection import Inspection
 from agent.core.monitor import Inputs, Monitor
 from agent.core.predictor import Assessment, Knowledge, Predictor
-from agent.core.signal_alarms import AgentFaults, SignalFaults, SignalLimits, Trouble
+from agent.core.signal_alarms import AgentFaults, SignalLimits
+from agent.core.signal_faults import SignalFaults, Trouble
 from agent.core.signals import Checker, Spec, spec_of
 from agent.core.state import BAD, COLUMN, DEGRADED, FIELDS, Frame, Layout, SignalInfo, Tick
 from agent.core.watch import Point, Watch

@@ -4,17 +4,16 @@ import math
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-from agent.alarms.board import Alarm, Board
+from agent.alarms.board import Board
 from agent.config.types import TYPES
-from agent.core import effluent
 from agent.core.gas_yield import GasYield
+from agent.core.losses import awaits_height, look_for_losses
 from agent.core.monitor import SURE, Inputs, Monitor
 from agent.core.predictor import Predictor
 from agent.core.process_alarms import ProcessAlarms
 from agent.core.sludge import DAY, judged
 from agent.core.withdrawal import NEARLY, supported_until, why_measure
 from agent.fields import COLUMN
-from agent.judge import phrases
 from agent.judge.view import UNMEASURED, Usual, Yield
 from agent.units import HOUR
 
@@ -76,8 +75,10 @@ class Watch:
             monitor.level.scale = point.scale
         mean = monitor.outflow_mean.take(given.outflow, board.now)
         outflow = given.outflow if math.isnan(mean) else mean
-        loss = self._losses(given, outflow) if self._told_of_loss else math.nan
-        view = self.alarms.view
+        view, loss = self.alarms.view, math.nan
+        if self._told_of_loss:
+            alarm = self.alarms.alarms.get("sludge_loss")
+            loss = look_for_losses(view, alarm, monitor, self._known, given, outflow, self._time, board.now)
         view.liquid_mean = monitor.liquid_mean.take(given.u_l, board.now) * HOUR
         view.lacking, view.feed, view.temperature = given.lacking, given.outflow * HOUR, given.temperature
         view.gas_mean, view.feed_mean = gas_mean * HOUR, outflow * HOUR
@@ -147,11 +148,9 @@ class Watch:
         why = peak and why_measure(
             known, self._amount(self._time), self._time, self._first_height / peak.ratio
         )
-        return why or ("no recent height tells how high the bed stands" if self._unanswered(alarm) else None)
-
-    def _unanswered(self, alarm: Alarm | None) -> bool:
-        """Whether it stands, and the bed has not been measured since it tripped."""
-        return bool(alarm and alarm.active and (self._known.measured_at or 0) < (alarm.raised or 0))
+        return why or (
+            "no recent height tells how high the bed stands" if awaits_height(alarm, known) else None
+        )
 
     def _judge(self, point: Point, sampled: float) -> tuple[float, float]:
         monitor, view, row, given = self._monitor, self.alarms.view, point.row, point.given
@@ -173,38 +172,3 @@ class Watch:
     def _look_again(self, point: Point) -> float:
         self._judge(point, math.nan)
         return self._monitor.bed.stays_above(self.alarms.clearing_heights())
-
-    def _losses(self, given: Inputs, outflow: float) -> float:
-        """Put each sign of a loss into the view. Gives the solids that leave beyond the usual, in kg/s.
-
-        An instrument without a reading holds only a loss that it has shown.
-        """
-        monitor, known, view = self._monitor, self._known, self.alarms.view
-        time, signs, alarm = self._time, {}, self.alarms.alarms.get("sludge_loss")
-        shown_by = alarm.causes if alarm and alarm.active else frozenset()
-        view.loss_doubt, probe, rates = None, monitor.probe, []
-        for loss in known.losses:
-            if loss.since <= time < loss.until:
-                signs[f"records {loss.since}"] = loss.why
-            elif loss.since <= time and not loss.ended:
-                view.loss_doubt = "it stands until the bed is measured again"
-        if monitor.level and (fall := monitor.level.course.sensor_loss):
-            signs["level"] = phrases.sensor_fall(fall.share)
-        if "level" in shown_by and monitor.level and math.isnan(given.level) and self._unanswered(alarm):
-            view.loss_doubt = "the level sensor has no reading, so it stands until the bed is measured"
-        if sample := known.last_effluent(time):
-            fresh, high = time < sample.until, effluent.is_high(sample.solids, sample.usual)
-            rates.append(effluent.lost(sample.solids, sample.usual, outflow) if fresh else math.nan)
-            if high and fresh:
-                signs[f"sample {sample.time}"] = phrases.solids("sample", *sample[2:], rates[-1] * DAY)
-            elif high and (not probe or (f"sample {sample.time}" in shown_by and not probe.live)):
-                view.loss_doubt = "it stands until a sample of the effluent is back to normal"
-        if probe:
-            probe.take(given.solids, given.outflow, self._board.now, monitor.usual_solids)
-            rates.append(effluent.lost(probe.solids, probe.usual, outflow) if probe.live else math.nan)
-            if "probe" in shown_by and not probe.live:
-                view.loss_doubt = "the effluent's solids are not known"
-            if probe.high:
-                signs["probe"] = phrases.solids("probe", probe.solids, probe.usual, rates[-1] * DAY)
-        view.losses = signs
-        return max((rate for rate in rates if not math.isnan(rate)), default=math.nan)

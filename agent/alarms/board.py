@@ -86,6 +86,8 @@ class Alarm:
     unseen_since: float | None = None
     """Monotonic time since which its condition has not been seen to hold."""
     causes: frozenset[str] = frozenset()
+    tripped: int = 0
+    """Wall time at which its condition last began to hold."""
     advice: str = ""
     """The part of `message` that says what to do. Whoever words the message sets it."""
 
@@ -146,7 +148,7 @@ class Board:
         elif alarm.unseen_since is None:
             alarm.unseen_since = self.now
         if trigger.update(excess, self.now) and trigger.on:
-            alarm.active, alarm.calm_since = True, None
+            alarm.active, alarm.calm_since, alarm.tripped = True, None, self.time
             alarm.message, alarm.described = describe(alarm, True), self.now
             self._trip(alarm)
         elif alarm.active and sure and excess < -trigger.deadband:
@@ -355,6 +357,7 @@ class Board:
             "confirmed": alarm.trigger.on,
             "shelved_for": alarm.shelved_for,
             "raised": alarm.raised,
+            "tripped": alarm.tripped,
             "causes": sorted(alarm.causes),
             "advice": alarm.advice,
         }
@@ -371,6 +374,7 @@ class Board:
         passed = max(0, self.time - alarm.since) / 1000
         alarm.causes, alarm.advice = frozenset(kept.get("causes", ())), kept.get("advice", "")
         unanswered = alarm.state in (State.UNACKNOWLEDGED, State.RETURNED)
+        alarm.tripped = kept.get("tripped", alarm.since)
         alarm.raised = kept.get("raised", alarm.since if unanswered else None)
         alarm.started = self.now - max(0, self.time - (alarm.raised or self.time)) / 1000
         if alarm.until:

@@ -30,6 +30,7 @@ class _Alarm(BaseModel):
     confirmed: StrictBool = False
     shelved_for: StrictFloat = 0.0
     raised: _Count | None = None
+    tripped: _Count = 0
     causes: list[str] = []
     advice: str = ""
 

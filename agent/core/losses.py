@@ -13,7 +13,7 @@ from agent.judge.view import View
 
 def awaits_height(alarm: Alarm | None, known: Knowledge) -> bool:
     """Whether it stands, and the bed has not been measured since it tripped."""
-    return bool(alarm and alarm.active and (known.measured_at or 0) < (alarm.raised or 0))
+    return bool(alarm and alarm.active and (known.measured_at or 0) < alarm.tripped)
 
 
 def look_for_losses(

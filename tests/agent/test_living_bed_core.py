@@ -124,6 +124,17 @@ def test_a_level_sensor_that_falls_is_a_loss_that_the_sensor_could_explain():
     assert rig.alarm("R1.bed_high_high").active
 
 
+def test_an_acknowledgement_does_not_stand_in_for_a_height_when_the_level_sensor_is_gone():
+    rig = Rig(FEED + LEVEL, step=20)
+    rig.run(HOUR, feed=CALM, level=5.2)
+    rig.run(HOUR, feed=CALM, level=2.0)
+    rig.act("acknowledge", LOSS, "shift-a")
+    rig.kept["learnt"]["R1"]["level"] = None
+    rig.restart()
+    rig.run(HOUR, feed=CALM, level=NAN)
+    assert told(rig, LOSS) == ["trip"]
+
+
 def test_a_higher_bed_that_the_first_release_learnt_from_a_sensor_is_kept():
     rig = Rig(FEED + LEVEL)
     rig.kept = {"levels": {"R1": {"scale": 1.3, "strikes": 0, "mismatch": None, "agreed_at": None}}}

@@ -52,6 +52,8 @@ def withdrawal(known: Knowledge, amount: Amount, time: float, most: float, share
     settled = math.nan
     if known.course and not known.doubtful and (known.measured_at or 0) <= time < supported_until(known):
         settled = min(_by_hand(known.course, time), amount.settled.item())
+    elif not known.doubtful:
+        settled = min(_proved(known, time), amount.settled.item())
     if not settled >= NEARLY * min(highest, most):
         return Withdrawal(days, measure_first=True)
     room = np.clip(np.nan_to_num(amount.growth.item()) * ROOM_FOR, ROOM[0] * most, ROOM[1] * most)
@@ -60,6 +62,14 @@ def withdrawal(known: Knowledge, amount: Amount, time: float, most: float, share
 
 def _by_hand(course: Course, time: float) -> float:
     return float(rows_at(course.by_hand, floats([time / 1000]))[0, SETTLED]) * course.frame.settled_height
+
+
+def _proved(known: Knowledge, time: float) -> float:
+    """Taps that are all in the sludge find no surface, but what they prove to be there can be taken out."""
+    if not (known.course and known.course.floor):
+        return math.nan
+    seen_at, settled = round(1000 * known.course.floor[0]), known.course.floor[1]
+    return settled if (known.withdrawn_at or 0) <= seen_at <= time < seen_at + 1000 * NOTICE else math.nan
 
 
 def measurement_due(known: Knowledge, planned: Withdrawal, time: float) -> float | None:

@@ -90,6 +90,8 @@ class Course:
     """The time of the last measurement by hand that counts."""
     due: float | None = None
     """When the next one should be taken."""
+    floor: tuple[float, ...] = ()
+    """The time of a lower bound that is newer than `measured_at`, and the settled height that it proves."""
 
     @classmethod
     def configured(cls, bed: Bed, ledger: Ledger | None = None) -> Self:
@@ -216,6 +218,7 @@ class Course:
             "track": self.track and self.track.to_dict(),
             "measured_at": self.measured_at,
             "due": self.due,
+            "floor": list(self.floor),
         }
 
     @classmethod
@@ -226,10 +229,13 @@ class Course:
             frame, ledger = Frame(*map(float, stored["frame"])), Ledger(*map(floats, stored["ledger"]))
             if not (np.isfinite(frame).all() and min(frame[:3]) > 0):
                 raise ValueError("its frame is out of range")
-            times = [None if stored[name] is None else float(stored[name]) for name in ("measured_at", "due")]
+            at, due = (None if stored[key] is None else float(stored[key]) for key in ("measured_at", "due"))
+            curve, floor = (tuple(map(float, stored[key])) for key in ("curve", "floor"))
+            if len(floor) not in (0, 2):
+                raise ValueError("its floor needs a time and a height")
             track = Track.from_dict(stored["track"]) if stored["track"] else None
             table, by_hand = _table(stored["table"]), _table(stored["by_hand"])
-            return cls(frame, table, by_hand, ledger, tuple(map(float, stored["curve"])), track, *times)
+            return cls(frame, table, by_hand, ledger, curve, track, at, due, floor)
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"the stored course of the sludge is damaged: {error}") from None
 
@@ -242,7 +248,8 @@ class Course:
         )
 
     def _small(self) -> tuple[object, ...]:
-        return self.frame, self.curve, self.measured_at, self.due, self.track and self.track.to_dict()
+        track = self.track and self.track.to_dict()
+        return self.frame, self.curve, self.measured_at, self.due, self.floor, track
 
     def _large(self) -> list[Array]:
         return [self.table, self.by_hand, *(getattr(self.ledger, field.name) for field in fields(Ledger))]

@@ -67,6 +67,7 @@ def estimate(
             course, curve, numbers, sifting, own_checks, test, keep_curve
         )
     course = replace(course, curve=curve_mark(replace(bed, calibration=calibration)))
+    course = replace(course, floor=_floor(course, heights, own_checks))
     course, found = solids.with_mass(course, heights, own_checks, found)
     if sensor_loss := course.sensor_loss:
         found.append(sensor_loss)
@@ -179,3 +180,11 @@ def _course(bed: Bed, curve: Curve, numbers: Array, sifting: Sifting) -> tuple[C
         course = replace(course, table=whole.table(course.table), track=whole.track)
     since = course.track.belief.time if course.track else -math.inf
     return replace(course, ledger=evidence.ledger.since(since - 7 * DAY)), whole
+
+
+def _floor(course: Course, heights: list[Height], checks: list[Check]) -> tuple[float, ...]:
+    given = [(h, check) for h, check in zip(heights, checks, strict=True) if check.verdict != "repeat"]
+    for last, check in given[-1:]:
+        if last.bound == "at_least" and check.verdict == "counts" and last.time != course.measured_at:
+            return last.time, course.at(last.time).settled.item() * last.height / check.fitted
+    return ()

@@ -80,10 +80,12 @@ class Sifting:
         if not self.taken:
             return None
         last = self.taken[-1].row
-        nearer = -self.judged[last].miss * (1 - AGREEMENT)
-        side = "at_most" if nearer > 0 else "at_least"
+        miss, settled = self.judged[last].miss, self.sightings[last].settled
+        side = "at_most" if miss < 0 else "at_least"
         for seen, judged in zip(self.sightings[last + 1 :], self.judged[last + 1 :], strict=True):
-            if seen.bound == side and judged.verdict == "counts" and abs(judged.miss) < abs(nearer):
+            # It lies near the estimate, which has followed that height, or near the height itself.
+            apart = min(abs(judged.miss), abs(math.log(seen.settled / settled)))
+            if seen.bound == side and judged.verdict == "counts" and apart < abs(miss) * (1 - AGREEMENT):
                 return seen.time
         return None
 

@@ -49,6 +49,17 @@ def test_a_measured_bed_gets_one_volume_and_assumed_regrowth_gets_none(site):
     assert site.observe(8.0, 0)["withdraw_m3"] == approx((8.0 - 0.95 * 7.65) * AREA, rel=0.15)
 
 
+def test_a_bed_above_the_top_tap_gets_the_volume_that_the_taps_prove(site):
+    site.observe(8.8, 0, "--time", ago(days=40))
+    site.run("observe", "--withdrawn", "4 m3", "--time", ago(days=39))
+    assert advice(site)[1]["measure_first"]
+    site.run("observe", "--height", ">8 m", "--u-l", "0 m/h", "--time", ago(hours=1))
+    assert advice(site)[1]["withdraw_m3"] == approx((8 - 0.95 * 7.65) * AREA, rel=0.05)
+    assert advice(site, later=8)[1]["withdraw_m3"] is None
+    site.run("observe", "--withdrawn", "4 m3")
+    assert advice(site)[1]["withdraw_m3"] is None
+
+
 def test_no_volume_while_a_low_height_waits_or_the_last_is_old(site):
     site.observe(8.3, 0, "--time", ago(days=2))
     assert advice(site, later=70)[1]["withdraw_m3"] is None

@@ -351,6 +351,15 @@ def test_a_lone_jump_asks_for_a_second_measurement_at_once():
     assert (lower.unconfirmed > 1.1, lower.course.due) == (True, when(60))
 
 
+def test_the_same_bound_again_confirms_a_jump_and_proves_that_much_sludge():
+    bounds = EGSB.every(3, [11, 11], start=120, bound="at_least")
+    lone, twice = (EGSB.given(*EGSB.every(30, [8.7, 9, 9.3, 9.6]), *bounds[:n]) for n in (1, 2))
+    assert (lone.found.course.due, lone.found.course.floor) == (when(120), ())
+    assert twice.found.course.due == when(130)
+    lift = twice.stands_at(123) / twice.amount(123).settled
+    assert twice.found.course.floor == (when(123), approx(11 / lift, rel=0.005))
+
+
 def test_a_bound_that_holds_is_a_measurement_for_the_time_being():
     late = EGSB.given(EGSB.height(0, 8.7), EGSB.height(50, 7, bound="at_least"))
     assert late.found.course.due == when(57)

@@ -28,7 +28,9 @@ class Timing(Section):
     """When an alarm trips, clears and is repeated."""
 
     on_delay: Delay | None = quantity(None, "How long the condition holds before the alarm trips: 15s.")
-    off_delay: Delay | None = quantity(None, "How long it stays away before the alarm clears: 60s.")
+    off_delay: Delay | None = quantity(
+        None, "How long it stays away before the alarm clears: 60s; 30min for `upflow_high` and `gas_high`."
+    )
     deadband: Annotated[Fraction, Field(lt=0.5)] | None = Field(
         None,
         description="How far the value must come back to clear: 2%; 5% for an upflow; 15% for `gas_drop`.",

@@ -8,6 +8,8 @@ from agent.units import HOUR
 
 DAYS = 14
 FIRST_MINUTES = 5
+OFTEN = 3
+"""Flows that were reached on so many of those days are no surge, though the plant has idled since."""
 _DAY = 86_400_000
 
 
@@ -21,11 +23,14 @@ class Habit:
         self.first = Usual()
         """The extremes of the first minutes that were seen, which have to do until a day has ended."""
         self._first_until = math.inf
+        self.often = self._often()
+        """The flows that several days have reached. NaN until there are that many."""
 
     def take(self, time: int, u_l: float, u_g: float, temperature: float) -> None:
         if (day := time // _DAY) != self._day:
             self._day, self._today = day, self.days.pop(day, [u_l, 0.0, temperature])
             self.days = dict(list(self.days.items())[-DAYS:]) | {day: self._today}
+            self.often = self._often()
         today = self._today
         if u_l > today[0]:
             today[0] = u_l
@@ -38,10 +43,19 @@ class Habit:
             gas = self.first.u_g if math.isnan(u_g) else today[1] * HOUR
             self.first = Usual(today[0] * HOUR, gas, today[2])
 
+    def _finished(self) -> list[list[float]]:
+        """A day on which nothing flowed does not count."""
+        return [day for day in list(self.days.values())[:-1] if day[0] > 0]
+
+    def _often(self) -> Usual:
+        if len(days := self._finished()) < OFTEN:
+            return Usual()
+        u_l, u_g, _ = (sorted(values) for values in zip(*days, strict=True))
+        return Usual(*(max(flows[-OFTEN], median_low(flows)) * HOUR for flows in (u_l, u_g)))
+
     @property
     def usual(self) -> Usual | None:
-        """Of the finished days. One on which nothing flowed does not count."""
-        if not (days := [day for day in list(self.days.values())[:-1] if day[0] > 0]):
+        if not (days := self._finished()):
             return None
         u_l, u_g, temperature = zip(*days, strict=True)
         return Usual(median_low(u_l) * HOUR, median_low(u_g) * HOUR, median_high(temperature))

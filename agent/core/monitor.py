@@ -87,6 +87,8 @@ class Monitor:
         self.bed, self.peak, self.habit = Surface(), DailyPeak(), Habit()
         self.gas_yield: GasYield | None = None
         self.gas_mean, self.earlier_feed = Mean(GAS_MINUTES * 60), Mean(FEED_HOURS * 3600)
+        self.gas_feed = math.nan
+        """The feed in m3/h that made the last known gas."""
 
     @property
     def surface(self) -> tuple[float, float] | None:
@@ -103,6 +105,7 @@ class Monitor:
         self.liquid_mean, self.outflow_mean = before.liquid_mean, before.outflow_mean
         self.habit, self.gas_yield = before.habit, before.gas_yield
         self.gas_mean, self.earlier_feed = before.gas_mean, before.earlier_feed
+        self.gas_feed = before.gas_feed
         if self.level and before.level:
             self.hear_level(before.level.course.sensor_state())
             self.level.samples = before.level.samples if same_bed else []

@@ -1,7 +1,7 @@
 """The models applied to a config's reactors: flows in, rows of state out."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from models.amount import Amount
 from models.arrays import Numbers
 from models.fleet import Fleet
 
+_ENDING_STEPS = 50
 _AT = 1 - 1e-5
 """A safe flow above this share of a limit is set by it."""
 _GAUGES = BED_HEIGHT, WASHOUT_SHARE, LIQUID_UPFLOW, GAS_UPFLOW
@@ -170,6 +171,17 @@ class Predictor:
         row, most = self.rows[reactor], self.judges[reactor].first_height / ratio
         read_at = max(time, self.amounts.earliest[row])
         return withdrawal(self.knowledge[row], self.amounts.of(row, time), read_at, most, share)
+
+    def ending_flow(
+        self, reactor: str, time: int, alarms: Sequence[str], most: float, u_g: float, temperature: float
+    ) -> float:
+        """The liquid flow in m3/h below which these standing alarms clear, if its u_l is below `most`."""
+        row, u_l = self.rows[reactor], np.linspace(0, most, _ENDING_STEPS)
+        amount = self.amounts.of(row, np.full(len(u_l), time))
+        rows = self.assess(np.full(len(u_l), row), u_l, u_g, temperature, amount=amount).rows
+        discount = float(amount.scale[0] / amount.alarm_scale[0]) / self.knowledge[row].unconfirmed
+        ending = self.judges[reactor].ending(alarms, rows, discount)
+        return ending * self.config.reactors[reactor].cross_section
 
     def age(self, row: int, time: int) -> float:
         """Since the last measurement, where no course says how the band has grown."""

@@ -49,6 +49,11 @@ class ProcessAlarms:
             self._checks.append((alarm, gauge, limit))
         self._bed_limits = {self.alarms[kind]: limit for kind, limit in judge.bed_limits.items()}
         self._uncertain = self.alarms.get("bed_uncertain")
+        self._on_flows = [a for a, gauge, _ in self._checks if gauge.condition and gauge.flow == "raises"]
+
+    def by_liquid(self) -> tuple[str, ...]:
+        """The active alarms that less liquid helps."""
+        return tuple(alarm.name for alarm in self._on_flows if alarm.active)
 
     def clearing_heights(self) -> list[float]:
         """The heights below which the active bed alarms clear."""

@@ -14,13 +14,14 @@ from agent.core.process_alarms import ProcessAlarms
 from agent.core.sludge import DAY, judged
 from agent.core.withdrawal import NEARLY, supported_until, why_measure
 from agent.fields import COLUMN
+from agent.judge.advice import LEAST_SURGE, MORE_GAS, MORE_LIQUID
 from agent.judge.view import UNMEASURED, Usual, Yield
 from agent.units import HOUR
 
-_HEIGHT, _SETTLED = COLUMN["bed_height_m"], COLUMN["settled_height_m"]
+_HEIGHT, _SETTLED, _SAFE = COLUMN["bed_height_m"], COLUMN["settled_height_m"], COLUMN["safe_flow_m3_h"]
 _MINUTE = 60_000
 _ASK_EVERY = 600.0
-"""Seconds between two looks at whether the bed must be measured."""
+"""Seconds between two looks at whether the bed must be measured, or at the flow that ends an alarm."""
 
 
 class Point(NamedTuple):
@@ -56,6 +57,9 @@ class Watch:
         view.liquid_name = "feed plus recycle" if "recycle" in roles else "the feed"
         usual_at = lru_cache(1)(lambda now: self._usual())  # one piece of advice asks for it many times
         view.to_withdraw, view.find_usual = self._to_withdraw, lambda: usual_at(board.now)
+        self._find_ending, view.ending_flow = partial(predictor.ending_flow, name), self._ending_flow
+        self._ending: tuple[tuple[str, ...], float, float] = (), -math.inf, math.inf
+        """The alarms that the models were last asked about, when, and the flow that ends them."""
 
     @property
     def _time(self) -> int:
@@ -67,7 +71,7 @@ class Watch:
         """
         board, monitor, row, given = self._board, self._monitor, point.row, point.given
         gas_mean = monitor.gas_mean.take(point.u_g, board.now)
-        if given.trust == SURE and not given.bound:
+        if given.trust == SURE and not given.bound and not self._is_surge(point, gas_mean):
             monitor.habit.take(board.time, given.u_l, gas_mean, given.temperature)
             ratio = row[_HEIGHT] / row[_SETTLED]
             monitor.peak.take(board.time, board.now, ratio, given.u_l, point.u_g, given.temperature)
@@ -82,7 +86,10 @@ class Watch:
         view.liquid_mean = monitor.liquid_mean.take(given.u_l, board.now) * HOUR
         view.lacking, view.feed, view.temperature = given.lacking, given.outflow * HOUR, given.temperature
         view.gas_mean, view.feed_mean = gas_mean * HOUR, outflow * HOUR
-        view.earlier_feed = monitor.earlier_feed.take(view.feed, board.now)
+        earlier = monitor.earlier_feed.take(view.feed, board.now)  # gas answers to the feed of hours ago
+        if "biogas" not in given.lacking:
+            monitor.gas_feed = max(view.feed_mean, earlier)
+        view.gas_feed = monitor.gas_feed
         if self._gas_drop:
             view.gas_yield = self._gas_yield(point, low=self._gas_drop.active)
         if board.now - self._asked_at >= _ASK_EVERY:
@@ -92,6 +99,16 @@ class Watch:
             board.follow_up(monitor.bed.stays_above(heights), partial(self._look_again, point))
         ratio = monitor.peak.usual.ratio if monitor.peak.usual else math.nan
         return surface, left, ratio, loss * DAY, point.u_g if math.isnan(gas_mean) else gas_mean
+
+    def _is_surge(self, point: Point, u_g: float) -> bool:
+        """Flows past the separator's limits, or unusual ones that are not safe. They never become usual."""
+        view, often = self.alarms.view, self._monitor.habit.often
+        u_l, u_g = point.given.u_l * HOUR, u_g * HOUR
+        if u_l >= view.max_upflow or u_g >= view.max_gas_upflow:
+            return True
+        if not (u_l > MORE_LIQUID * often.u_l or u_g > MORE_GAS * often.u_g + LEAST_SURGE):
+            return False
+        return not u_l * view.area < point.row[_SAFE] or bool(self.alarms.by_liquid())
 
     def _gas_yield(self, point: Point, *, low: bool) -> Yield:
         board, given, monitor = self._board, point.given, self._monitor
@@ -139,6 +156,13 @@ class Watch:
             return UNMEASURED
         planned = self._withdrawal(self._board.time, ratio, NEARLY)
         return UNMEASURED if planned.measure_first else planned.volume
+
+    def _ending_flow(self, safe: float) -> float:
+        view, alarms, now = self.alarms.view, self.alarms.by_liquid(), self._board.now
+        if alarms != self._ending[0] or now - self._ending[1] >= _ASK_EVERY:
+            u_l, u_g = safe / view.area / HOUR, max(view.upflow - view["u_l_m_h"], 0.0) / HOUR
+            self._ending = alarms, now, self._find_ending(self._time, alarms, u_l, u_g, view.temperature)
+        return self._ending[2]
 
     def _to_measure(self) -> str | None:
         """Only a measurement ends the alarm. A withdrawal or a lower peak does not."""

@@ -66,8 +66,13 @@ def _cold(view: View, longer: float = math.nan) -> str:
 
 
 def _less_gas(view: View, share: float) -> float:
-    """The feed that makes that share of the gas. Gas answers to the feed of hours ago."""
-    return share * max(view.feed_mean, view.earlier_feed)
+    """The feed that makes that share of the gas."""
+    return share * view.gas_feed
+
+
+def _allowed_gas(view: View) -> float:
+    """The u_g to aim at, which also clears `gas_high`."""
+    return min(GAS_MARGIN, (1 + GAS_MARGIN) / 2 * (1 - view.gas_deadband)) * view.max_gas_upflow
 
 
 def _cut_feed(view: View, feed: float, most_recycle: float = math.inf) -> str:
@@ -78,6 +83,8 @@ def _cut_feed(view: View, feed: float, most_recycle: float = math.inf) -> str:
         recycle = f", and {cut}"
     if math.isnan(view.feed):
         return "The feed is unknown: check it, and cut it."
+    if math.isnan(feed) and view.feed > 0:
+        return f"Check the gas meter, and run at a low feed until the gas is known{recycle}."
     if not (feed > 0 or view.feed > 0):
         return f"Leave the feed off until the gas has fallen{recycle}."
     if view.feed <= feed:
@@ -98,7 +105,7 @@ def _cut_liquid(view: View, safe: float) -> str:
 def _calm_gas(view: View, safe: float) -> str:
     """`safe` is the liquid flow that would do at the present gas, or NaN if none would."""
     gas, most_liquid = _gas(view), view.area * min(view.max_upflow, view.washout_upflow)
-    shares = [GAS_MARGIN * view.max_gas_upflow / gas, GAS_MARGIN]
+    shares = [_allowed_gas(view) / gas, GAS_MARGIN]
     if safe > view.recycle:
         return _cut_feed(view, min(safe - view.recycle, _less_gas(view, min(shares))))
     if _liquid_surge(view) and view.usual.u_l > 0:  # the recycle is too high as well
@@ -115,7 +122,10 @@ def _calm_gas(view: View, safe: float) -> str:
 def _lower_flows(view: View, safe: float) -> str:
     """`safe` is the liquid flow that would do at the present gas, or NaN if none would."""
     if safe > _liquid(view) * view.area:
-        return f"Keep {view.liquid_name} below {_flow(safe)}, and check the bed."
+        ending = view.ending_flow(safe)
+        if ending < _liquid(view) * view.area:
+            return f"The alarm clears only at a lower flow. {_cut_liquid(view, ending)}"
+        return f"Keep {view.liquid_name} below {_flow(min(safe, ending))}, and check the bed."
     if safe > 0 and (view.bounded or not (_gas_surge(view) and view.feed_mean > 0)):
         cut, cold = _cut_liquid(view, safe), _cold(view)
         return _then(f"{cold}, which lifts the sludge. Warm it, or", cut) if cold else cut
@@ -181,7 +191,7 @@ def high_gas(view: View) -> str:
     safe = view["safe_flow_m3_h"]
     if not view.bounded and (safe < view["u_l_m_h"] * view.area or view.upflow >= view.washout_upflow):
         return _calm_gas(view, safe)
-    return _cut_feed(view, _less_gas(view, GAS_MARGIN * view.max_gas_upflow / view.gas_mean))
+    return _cut_feed(view, _less_gas(view, _allowed_gas(view) / view.gas_mean))
 
 
 def little_gas(view: View) -> str:

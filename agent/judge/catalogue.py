@@ -3,6 +3,9 @@
 from agent.judge import advice, gauges, phrases
 from agent.judge.record import Gauge, Height, Record, flag
 
+BETWEEN_PEAKS = 1800.0
+"""Seconds. A flow that passes the separator's limit again within this time has not calmed down."""
+
 _RECORDS = (
     Record(
         name="bed_high",
@@ -112,6 +115,7 @@ _RECORDS = (
         gauge=gauges.LIQUID_UPFLOW,
         limit=1.0,
         deadband=0.05,
+        off_delay=BETWEEN_PEAKS,
         situation=phrases.liquid_upflow,
         advice=advice.high_upflow,
     ),
@@ -123,6 +127,7 @@ _RECORDS = (
         gauge=gauges.GAS_UPFLOW,
         limit=1.0,
         deadband=0.05,
+        off_delay=BETWEEN_PEAKS,
         situation=phrases.gas_upflow,
         advice=advice.high_gas,
     ),

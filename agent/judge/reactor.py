@@ -1,7 +1,7 @@
 """The alarms' records, bound to one reactor and its settings."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -106,6 +106,9 @@ class Judge:
             max_upflow=self.first(LIQUID_UPFLOW)[0] * HOUR,
             max_gas_upflow=self.first(GAS_UPFLOW)[0] * HOUR,
             washout_share=self.upflow_shares[0],
+            gas_deadband=max(
+                (self.checks[name].settings.deadband for name in self.limits(GAS_UPFLOW)), default=0.0
+            ),
         )
 
     def _at_steady_flows(self, row: Any, discount: float) -> View:
@@ -140,6 +143,18 @@ class Judge:
                     (check, reaching(view["u_l_m_h"], -excess if check.gauge.flow == "lowers" else excess))
                 )
         return found
+
+    def ending(self, names: Iterable[str], rows: NDArray[np.float64], discount: float = 1.0) -> float:
+        """The u_l in m/h below which these alarms are past their deadband, of those that some flow clears.
+
+        `rows` are as for `borders`. It is infinite if all of them are past it.
+        """
+        view = self._at_steady_flows(rows.T, discount)
+        ends = (
+            reaching(view["u_l_m_h"], check.gauge.excess(view, check.limit) + check.settings.deadband)
+            for check in map(self.checks.__getitem__, names)
+        )
+        return min((end for end in ends if end > 0), default=math.inf)
 
 
 def reaching(u_l: NDArray[np.float64], excess: NDArray[np.float64]) -> float:

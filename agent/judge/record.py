@@ -72,6 +72,7 @@ class Record:
     """By default. A name turns it on for the reactors that have that key."""
     limit: Height | float | None = None
     deadband: float = 0.02
+    off_delay: float = 60.0
     superseded_by: tuple[str, ...] = ()
     """All that stand in for it, the lowest first."""
     gauge: Gauge | None = None
@@ -81,7 +82,7 @@ class Record:
 
     @property
     def defaults(self) -> dict[str, Any]:
-        given = {key: getattr(self, key) for key in ("priority", "limit", "deadband")}
+        given = {key: getattr(self, key) for key in ("priority", "limit", "deadband", "off_delay")}
         return given | {"enabled": self.enabled is True}
 
 

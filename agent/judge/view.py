@@ -102,8 +102,11 @@ class View:
     liquid_name: str = "the feed"
     feed: float = math.nan
     feed_mean: float = math.nan
-    earlier_feed: float = math.nan
-    """In m3/h: now, and averaged over minutes and over hours."""
+    gas_feed: float = math.nan
+    """In m3/h: now, averaged over minutes, and the feed that made the last known gas."""
+    gas_deadband: float = 0.0
+    ending_flow: Callable[[float], float] = lambda safe: math.inf
+    """From the safe flow in m3/h, the lower one at which the standing alarms clear, if there is one."""
     temperature: float = math.nan
     find_usual: Callable[[], Usual] = Usual
     to_withdraw: Callable[..., float] = lambda upset: math.nan

@@ -1,5 +1,7 @@
 """Typical plants through ordinary life and through the upsets of docs/alarms.md. All data are made up."""
 
+import math
+import random
 import re
 from dataclasses import replace
 
@@ -40,6 +42,10 @@ def at_limit(life, limit):
 
 def advised(message, flow):
     return float(re.search(rf"the {flow} to below ([\d.]+) m3/h", message)[1])
+
+
+def moves(life, alarm):
+    return [e.event for e in life.rig.events if e.alarm == alarm and e.event in ("trip", "clear")]
 
 
 def calms(life, **flows):
@@ -177,3 +183,72 @@ def test_one_height_ends_the_false_alarms_of_calcified_sludge(tmp_path):
     rig.run(600, **plant.means)
     alarms = rig.core.board.alarms.values()
     assert [alarm.name for alarm in alarms if alarm.active and alarm.settings.priority != "low"] == []
+
+
+def test_an_on_off_pump_past_the_limit_is_one_alarm(life):
+    pulsed = life(PLANTS["brewery UASB"])
+    pulsed.rig.step = 30
+    pulsed.rig.run(3 * HOUR, feed=lambda now: 330 * (now % 300 < 120), gas=225, recycle=0, celsius=35)
+    assert moves(pulsed, "upflow_high") == ["trip"]
+    pulsed.steady(HOUR)
+    assert not pulsed.calling()
+
+
+def test_noisy_gas_at_its_limit_is_one_alarm(life):
+    noisy, chance = life(PLANTS["brewery UASB"]), random.Random(1)
+
+    def gas(now):
+        return 400 * (1 + 0.12 * math.sin(2 * math.pi * (now / DAY - 1.25))) * chance.gauss(1, 0.08)
+
+    noisy.rig.step = 30
+    noisy.rig.run(DAY / 2, feed=lambda now: chance.gauss(110, 1), gas=gas, recycle=40, celsius=35)
+    assert moves(noisy, "gas_high") == ["trip", "clear"]
+
+
+@pytest.mark.parametrize(
+    ("name", "alarm", "surge"), [("brewery UASB", "upflow_high", 200), ("EGSB", "bed_high", 230)]
+)
+def test_inside_the_deadband_the_advice_gives_the_flow_that_ends_the_alarm(life, name, alarm, surge):
+    plant = life(PLANTS[name])
+    plant.steady(600, recycle=surge)
+    safe = advised(plant.calling()[alarm], "recycle")
+    plant.steady(3 * HOUR, step=600, recycle=0.995 * safe)
+    ending = advised(plant.calling()[alarm], "recycle")
+    assert 0.9 * safe < ending < 0.98 * safe
+    plant.steady(6 * HOUR, step=600, recycle=0.998 * ending)
+    assert not plant.calling()
+
+
+def test_the_advised_feed_stands_while_the_gas_meter_is_dead(life):
+    surge = life(PLANTS["EGSB"])
+    surge.steady(1800, gas=150)
+    first = advised(surge.calling()["gas_high"], "feed")
+    dead = {
+        "feed": lambda now: 0.9 * first + math.sin(now),
+        "recycle": 97,
+        "gas": ("no answer",),
+        "celsius": 35,
+    }
+    surge.rig.run(DAY / 2, **dead)
+    kept = re.search(r"Keep the feed below ([\d.]+) m3/h", surge.calling()["gas_high"])
+    assert float(kept[1]) == approx(first, rel=0.03)
+    surge.rig.restart()
+    surge.rig.run(HOUR, **dead)
+    assert "Check the gas meter, and run at a low feed" in surge.calling()["gas_high"]
+
+
+@pytest.mark.parametrize("recycle", [230, 260], ids=["the bed's limit", "the separator's limit"])
+def test_a_recycle_that_is_stuck_high_never_becomes_usual(life, recycle):
+    stuck = life(PLANTS["EGSB"], days=4.25)
+    stuck.steady(10 * DAY, step=2 * HOUR, recycle=recycle)
+    assert "withdraw" not in stuck.calling()["bed_high"]
+    assert advised(stuck.calling()["bed_high"], "recycle") < 210
+    assert stuck.rig.core.monitors["R1"].peak.usual.u_l * HOUR < 9
+
+
+def test_too_much_sludge_at_unchanged_flows_is_no_surge_however_long_it_stands(tmp_path):
+    plant = replace(PLANTS["EGSB"], height=11.2, weekend=1)
+    full = Life(plant, plant.measured(tmp_path))
+    full.ordinary(5.25)
+    assert "too much sludge" in full.calling()["bed_high"]
+    assert len(full.rig.core.monitors["R1"].peak.days) == 6

@@ -178,8 +178,9 @@ class Group:
         else:
             u_t = shape.velocity
         u_mt = washout.velocity(
-            reactor.configured_voidage * u_t,
-            reactor.configured_voidage * configured,
+            u_t,
+            configured,
+            reactor.configured_voidage,
             reactor.disproved_u_mt,
             reactor.lifted_u_mt,
             reactor.washout_velocity,

@@ -5,12 +5,11 @@ being washed out by them. That disproves a computed u_mt below those flows.
 """
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import Array
+from models.arrays import Array, floats
 from models.bed import Bed
 from models.expansion import configured_constants
 
@@ -29,23 +28,19 @@ class Held(NamedTuple):
     temperature: float
 
 
-def is_in_place(bed: Bed, height: float) -> bool:
-    return LEAST_BED * bed.settled_height <= height < bed.separator_height
+def is_in_place(bed: Bed, height: float, limit: float) -> bool:
+    """`limit` is the height of the first bed alarm."""
+    return LEAST_BED * bed.settled_height <= height < min(limit, bed.separator_height)
 
 
-def _share(bed: Bed, held: Held) -> float:
+def share(bed: Bed, upflow: float | Array, temperature: float | Array) -> Array:
     """Of the u_mt that the config gives at that temperature."""
-    return held.upflow / float(bed.settled_voidage * configured_constants(bed, held.temperature).u_t)
-
-
-def hardest(bed: Bed, held: Iterable[Held]) -> Held | None:
-    """The conditions that came nearest to washing the bed out."""
-    return max(held, key=lambda each: _share(bed, each), default=None)
+    return floats(upflow / (bed.settled_voidage * configured_constants(bed, temperature).u_t))
 
 
 def held_share(bed: Bed) -> float:
     """The upflow that the bed has held, as a share of the configured u_mt. So it follows the temperature."""
-    return _share(bed, Held(*bed.calibration.held)) if bed.calibration and bed.calibration.held else 0.0
+    return share(bed, *bed.calibration.held).item() if bed.calibration and bed.calibration.held else 0.0
 
 
 def lifted_row(bed: Bed) -> tuple[float, float]:
@@ -57,8 +52,10 @@ def lifted_row(bed: Bed) -> tuple[float, float]:
     return held, min(LIFT * held, 1.0 if held < 1 else math.inf)
 
 
-def velocity(fitted: Array, configured: Array, disproved: Array, lifted: Array, measured: Array) -> Array:
-    """u_mt, from eps0 u_t by the calibration and by the config. A `measured` one, if not NaN, wins."""
-    computed = np.minimum(fitted, configured)
-    computed = np.where(computed <= disproved * configured, lifted * configured, computed)
+def velocity(
+    u_t: Array, configured_u_t: Array, voidage: Array, disproved: Array, lifted: Array, measured: Array
+) -> Array:
+    """u_mt, from u_t by the calibration and by the config. A `measured` one, if not NaN, wins."""
+    computed, configured = voidage * np.minimum(u_t, configured_u_t), voidage * configured_u_t
+    computed = np.where(computed <= disproved * configured, np.minimum(lifted * configured, u_t), computed)
     return np.where(np.isnan(measured), computed, measured)

@@ -41,6 +41,7 @@ def check(
         reactor["sludge"], meanings[name] = outlook.today(Subject.of(plant, name), known[name])
     store, warnings = summary.store_summary(plant), summary.warnings(plant, reactors)
     warnings += [f"{name}: {each.mismatch}." for name, each in known.items() if each.mismatch]
+    warnings += [f"{name}: {words}" for name, each in known.items() for words in status.lifted(name, each)]
     warnings += status.orphan_warnings(plant) + status.clock_warnings(plant, known)
     if as_json:
         print_json({"reactors": reactors, "store": store, "warnings": warnings})

@@ -81,7 +81,7 @@ def predict(
     from agent.knowledge.estimate.outlook import Peak
     from agent.knowledge.records.reactor import Subject
     from agent.knowledge.wording import outlook
-    from agent.knowledge.wording.status import calibrated
+    from agent.knowledge.wording.status import calibrated, lifted
     from agent.summary import limits_in_use
 
     plant = load_config(config)
@@ -111,7 +111,7 @@ def predict(
         print_json(state)
     else:
         _, meaning = outlook.today(Subject.of(plant, name), known, Peak(liquid, gas, kelvin, "given"))
-        notes = _explained(state, limits_in_use(predictor, name)) + calibrated(known)
+        notes = _explained(state, limits_in_use(predictor, name)) + calibrated(known) + lifted(name, known)
         _show(name, tank, state, notes + [" ".join(meaning)] * bool(known.course))
     for warning in warnings:
         console(stderr=as_json).print(f"Warning: {name}: {warning}.", soft_wrap=True)

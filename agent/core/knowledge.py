@@ -53,6 +53,8 @@ class Knowledge:
     """Both oldest first."""
     withdrawn_at: int | None = None
     """Wall time of the last withdrawal."""
+    proven_by: int | None = None
+    """The entry whose height shows the highest upflow that the bed has held."""
 
     @cached_property
     def newest(self) -> int:

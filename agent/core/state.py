@@ -66,6 +66,11 @@ class Layout:
     """With `fields`, the columns under which it was stored. A tick in memory has FIELDS and HEALTH."""
     shares: tuple[float, ...] = ()
     """Each signal's `share`; empty if all count in full. A signal's value is that of the whole meter."""
+    gas_shares: tuple[float, ...] = ()
+    """Of each reactor's gas, what its u_g counts; empty if all counts."""
+
+    def gas_share(self, reactor: str) -> float:
+        return self.gas_shares[self.reactors.index(reactor)] if self.gas_shares else 1.0
 
     def share(self, position: int) -> float:
         return self.shares[position] if self.shares else 1.0

@@ -121,9 +121,11 @@ class Core:
         signals = tuple(SignalInfo(*key, c.spec.role, c.spec.unit) for key, c in checkers.items())
         separators = tuple(reactor.separator_height for reactor in config.reactors.values())
         shares = tuple(checker.spec.share for checker in checkers.values())
+        gas_shares = tuple(reactor.gas_share for reactor in config.reactors.values())
         self.layout = Layout(
             config.agent.site, config.agent.interval, tuple(monitors), separators, signals,
             shares=shares if any(share < 1 for share in shares) else (),
+            gas_shares=gas_shares if any(share < 1 for share in gas_shares) else (),
         )  # fmt: skip
         self._define_alarms()
 

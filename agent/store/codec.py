@@ -51,9 +51,9 @@ def encode_layout(layout: Layout) -> tuple[int, str]:
 def _decode_layout(body: str) -> Layout:
     data = load_json(body)
     signals = tuple(SignalInfo(*signal) for signal in data["signals"])
-    shares = tuple(data.get("shares", ()))
+    shares = {key: tuple(data.get(key, ())) for key in ("shares", "gas_shares")}
     lists = {key: tuple(data[key]) for key in ("reactors", "separators", "fields", "health")}
-    return Layout(data["site"], data["interval"], signals=signals, shares=shares, **lists)
+    return Layout(data["site"], data["interval"], signals=signals, **shares, **lists)
 
 
 class Layouts(dict[int, Layout]):

@@ -30,6 +30,10 @@ def test_a_disproved_calibration_goes_back_no_further_than_the_configured_u_mt()
     assert [u_mt(held, u_t=30) for held in (11, 13, 16)] == approx([12, 19.5, U_MT], rel=1e-3)
 
 
+def test_u_mt_is_never_lifted_past_u_t():
+    assert u_mt(45, u_t=60) == approx(60, rel=1e-3)
+
+
 def test_a_guess_from_vss_tss_needs_no_disproof():
     assert [u_mt(held, from_vss_tss=True) for held in (10, 18)] == approx([U_MT, 27], rel=1e-3)
 

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from agent.config.reactor import Reactor
 from agent.core.knowledge import Knowledge, KnownLoss
 from agent.knowledge.estimate import effluent
+from agent.knowledge.estimate.proof import proof
 from agent.knowledge.estimate.result import PUBLISHED, Learnt, Sample
 from agent.knowledge.estimate.stored import rescaled
 from agent.knowledge.records.counting import Counted
@@ -18,13 +19,10 @@ from models.amount import Change, Check, Estimate, Gas, Height, Loss, Record
 from models.amount.estimator import estimate
 from models.amount.losses import QUIET
 from models.arrays import floats
-from models.bed import Bed
 from models.calibration import Report
 
 LONGEST_LOSS = 30 * DAY
 """`sludge_loss` ends this long after the last height, if no later one has shown that the fall has ended."""
-PROOF_LASTS = 365 * DAY
-"""A height that is this much older than the newest says nothing of today's washout velocity."""
 
 
 def learn(counted: Counted, limits: Sequence[float]) -> Learnt:
@@ -35,9 +33,14 @@ def learn(counted: Counted, limits: Sequence[float]) -> Learnt:
     found = _estimate(counted, [*heights, *rest], limits, keep_curve)
     checks = [check for check in found.checks if check]
 
-    if found.calibration:
-        held = _held(reactor.bed(), heights, checks, found.losses)
-        found = replace(found, calibration=replace(found.calibration, held=held))
+    fit, proven_by = found.calibration, None
+    first_limit = min(limits, default=reactor.separator_height)
+    if fit and (
+        proven := proof(counted, replace(reactor.bed(), calibration=fit), checks, found.losses, first_limit)
+    ):
+        proven_by, point = proven[0].id, proven[1]
+        held = washout.Held(point.u_l + point.u_g, point.temperature)
+        found = replace(found, calibration=replace(fit, held=held))
 
     course, bed = found.course, replace(reactor.bed(), calibration=found.calibration)
     scales = course.at([point.time / 1000 for point in points]).scale.tolist()
@@ -54,6 +57,7 @@ def learn(counted: Counted, limits: Sequence[float]) -> Learnt:
         losses=tuple(_known_loss(loss, points, bed.area) for loss in found.losses if not loss.sensor_only),
         effluent=tuple(sample for _, sample in effluent.judged(readings, course, bed.area)),
         withdrawn_at=max((change.time for _, change in counted.changes if change.volume < 0), default=None),
+        proven_by=proven_by,
     )
     return _learnt(known, samples, dict(zip(samples, checks, strict=True)), found)
 
@@ -79,6 +83,7 @@ def fit_of(counted: Counted, learnt: Learnt, user: str, cause: str, limits: tupl
             days_until=max((day.end for day in counted.days), default=0),
             withdrawn_at=known.withdrawn_at,
             limits=limits,
+            proven_by=known.proven_by,
         ),
         details={
             "verdicts": verdicts,
@@ -130,22 +135,6 @@ def _estimate(counted: Counted, records: list[Record], limits: Sequence[float], 
     if fit is None:
         return replace(found, course=rescaled(found.course, 1 / share))
     return replace(found, calibration=replace(fit, settled_factor=fit.settled_factor * share))
-
-
-def _held(
-    bed: Bed, heights: list[Height], checks: list[Check], losses: Sequence[Loss]
-) -> washout.Held | None:
-    """The hardest flows that the bed has stood in. A loss takes back the proof of all heights up to then."""
-    since = max([loss.told for loss in losses] + [h.time - PROOF_LASTS / 1000 for h in heights], default=0.0)
-    return washout.hardest(
-        bed,
-        (
-            washout.Held(h.u_l + h.u_g, h.temperature)
-            for h, check in zip(heights, checks, strict=True)
-            if check.verdict == "counts" and h.time > since and not h.bound
-            if washout.is_in_place(bed, h.height)
-        ),
-    )
 
 
 def _learnt(known: Knowledge, samples: list[Sample], checks: dict[Sample, Check], found: Estimate) -> Learnt:

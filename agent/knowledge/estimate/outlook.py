@@ -3,13 +3,11 @@
 from typing import Literal, NamedTuple
 
 from agent.core.knowledge import Knowledge
-from agent.core.memory import recalling
-from agent.core.peak import DailyPeak
 from agent.core.withdrawal import Withdrawal, withdrawal
-from agent.errors import WorkError
+from agent.knowledge.estimate.ordinary import Flows
 from agent.knowledge.estimate.stored import amount_at
 from agent.knowledge.records.counting import Counted
-from agent.knowledge.records.history import opened
+from agent.knowledge.records.history import daily_peaks
 from agent.knowledge.records.reactor import Subject
 from models.fleet import Fleet
 
@@ -22,19 +20,19 @@ class Peak(NamedTuple):
 
 
 def usual_peak(subject: Subject, counted: Counted) -> Peak | None:
-    """The agent's own, so that the commands agree with the console. Else the flows of the newest height."""
-    try:
-        with opened(subject) as history:
-            learnt = (history.kept("learnt") if history else None) or {}
-    except WorkError:  # a damaged history must not cost the answer to a measurement
-        learnt = {}
-    usual = None
-    with recalling("learnt", set()):
-        usual = DailyPeak.from_kept(learnt[subject.name]["peaks"]).usual if subject.name in learnt else None
-    if usual:
+    """The agent's own, so that the commands agree with the console. Else the last usual measured flows."""
+    if usual := daily_peaks(subject).usual:
         return Peak(usual.u_l, usual.u_g, usual.temperature, "history")
-    newest = max((point for _, point in counted.heights if point.dated), key=lambda p: p.time, default=None)
-    return Peak(newest.u_l, newest.u_g, newest.temperature, "measurement") if newest else None
+    flows = Flows(counted)
+    for i in flows.times.argsort(kind="stable")[::-1].tolist():
+        _, point = counted.heights[i]
+        if (
+            point.dated
+            and flows.allowed[i]
+            and (flows.is_ordinary(i) or flows.repeats(i, flows.allowed).size)
+        ):
+            return Peak(point.u_l, point.u_g, point.temperature, "measurement")
+    return None
 
 
 def withdrawal_at(subject: Subject, known: Knowledge, peak: Peak, time: int) -> Withdrawal:

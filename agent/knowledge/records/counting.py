@@ -8,13 +8,14 @@ from itertools import chain
 from agent.config.reactor import Reactor
 from agent.knowledge.records.journal import CHANGES, DAY, Change, Day, Effluent, Entry, Point
 from agent.knowledge.records.order import R, after_heights, misdated, redated
-from agent.knowledge.records.settings import basis_of, same
+from agent.knowledge.records.settings import USUAL_PEAK, basis_of, same
 from agent.knowledge.records.taps import read_again
 
 Record = Point | Change | Effluent
 
 MOST_POINTS = 1000
 """A fit takes this many of the newest heights."""
+PEAK_LASTS = 14 * DAY
 
 
 class Counted:
@@ -34,7 +35,7 @@ class Counted:
         heights = redated(points, made)
         newest = set(sorted(range(len(heights)), key=lambda i: heights[i][1].time)[-MOST_POINTS:])
         self.heights = [
-            (entry, self._in_this_tank(point, entry.basis["diameter"]))
+            (entry, self._as_of_today(point, entry))
             for i, (entry, point) in enumerate(heights)
             if i in newest
         ]
@@ -43,7 +44,7 @@ class Counted:
         aside = [(e.time, e.recorded_at) for e in self.live if e.kind == "sensor_fault"]
         aside += [(0, active[start - 1].time)] if start else []
         read = [day for day in days if day.level and not any(a <= day.level.time < b for a, b in aside)]
-        self.levels = [self._in_this_tank(day.level, day.diameter) for day in read if day.level]
+        self.levels = [self._in_this_tank(day.level, day.diameter, 1.0) for day in read if day.level]
 
         # An edited settled_bed_height is the settled height at the last record under the value before.
         configured = reactor.settled_bed_height
@@ -68,12 +69,26 @@ class Counted:
     def _points_in(self, entry: Entry) -> Sequence[Point]:
         return [read_again(self.reactor, p) for p in entry.points] if entry.kind == "taps" else entry.points
 
-    def _in_this_tank(self, point: Point, diameter: float) -> Point:
+    def usual_peak(self, entry: Entry, point: Point) -> Point | None:
+        """`point` at the usual daily peak of its time, if the history knew one when it was recorded."""
+        if USUAL_PEAK not in entry.basis or abs(entry.recorded_at - point.time) > PEAK_LASTS:
+            return None
+        u_l, u_g, temperature = entry.basis[USUAL_PEAK]
+        peak = replace(
+            point, u_l=u_l, u_g=u_g, temperature=temperature, u_l_from_flow=True, u_g_from_flow=True
+        )
+        return self._as_of_today(peak, entry)
+
+    def _as_of_today(self, point: Point, entry: Entry) -> Point:
+        return self._in_this_tank(point, entry.basis["diameter"], entry.basis.get("gas.share", 1.0))
+
+    def _in_this_tank(self, point: Point, diameter: float, gas_share: float) -> Point:
+        """Its velocities were worked out with that diameter and that share of the gas."""
         narrowing = (diameter / self.reactor.width) ** 2
         return replace(
             point,
             u_l=point.u_l * (narrowing if point.u_l_from_flow else 1),
-            u_g=point.u_g * (narrowing if point.u_g_from_flow else 1),
+            u_g=point.u_g * (narrowing * self.reactor.gas_share / gas_share if point.u_g_from_flow else 1),
         )
 
 

@@ -48,7 +48,7 @@ def _day(subject: Subject, bed: Bed, start: int, runs: Sequence[Extremes]) -> Da
     known = ~np.isnan(recorded.u_g)
     gas = None
     if spans[known].sum() >= LEAST_GAS:
-        gas = float(np.average(recorded.u_g[known], weights=spans[known])) * reactor.cross_section
+        gas = float(np.average(recorded.u_g[known], weights=spans[known])) * reactor.gas_area
     if not signals_of(reactor, "biogas"):
         recorded = recorded._replace(u_g=np.zeros(len(recorded.time)))
     return Day(
@@ -88,7 +88,7 @@ def _reading(subject: Subject, bed: Bed, recorded: Recorded, levels: Array) -> P
         height=level,
         error=float(np.hypot(DEFAULT_ERROR * level, doubt)),
         u_l=u_l,
-        u_g=u_g,
+        u_g=u_g / reactor.gas_share,
         temperature=kelvin,
         u_l_from_flow=True,
         u_g_from_flow=True,

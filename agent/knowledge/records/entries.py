@@ -10,9 +10,20 @@ from zoneinfo import ZoneInfo
 from agent import units
 from agent.errors import UsageError
 from agent.knowledge.records.flows import Given, complete, outflow
-from agent.knowledge.records.journal import CLOCK_SLACK, TOLD, Effluent, Entry, Kind, Taps, now, taps_text
+from agent.knowledge.records.history import daily_peaks
+from agent.knowledge.records.journal import (
+    CLOCK_SLACK,
+    MEASURING,
+    TOLD,
+    Effluent,
+    Entry,
+    Kind,
+    Taps,
+    now,
+    taps_text,
+)
 from agent.knowledge.records.reactor import Subject
-from agent.knowledge.records.settings import basis_of
+from agent.knowledge.records.settings import USUAL_PEAK, basis_of
 from agent.knowledge.records.taps import above_the_liquid, surface_of
 from models.bed import Bed
 from models.taps import Bound
@@ -39,12 +50,15 @@ _KINDS: dict[str, Kind] = {
 def new_entry(subject: Subject, kind: Kind, user: str, when: int | None = None, **more: Any) -> Entry:
     moment = now()
     more = {key: printable(value) if isinstance(value, str) else value for key, value in more.items()}
+    basis = dict(basis_of(subject.reactor))
+    if kind in MEASURING and len((peaks := daily_peaks(subject)).days) > 1 and peaks.usual:
+        basis[USUAL_PEAK] = list(peaks.usual[1:])
     return Entry(
         kind=kind,
         time=moment if when is None else when,
         recorded_at=moment,
         user=printable(user),
-        basis=basis_of(subject.reactor),
+        basis=basis,
         **more,
     )
 

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent import units
+from agent.core.memory import recalling
+from agent.core.peak import DailyPeak
 from agent.core.state import COLUMN, FIELDS, SignalInfo
 from agent.errors import WorkError
 from agent.knowledge.records.reactor import Subject
@@ -53,6 +55,19 @@ def opened(subject: Subject) -> Iterator[History | None]:
             yield history
     except READ_ERRORS as error:
         raise WorkError(f"cannot read the history in {subject.data_dir}: {error}") from None
+
+
+def daily_peaks(subject: Subject) -> DailyPeak:
+    """As the agent last kept them. A damaged history has none: it must not cost a measurement."""
+    try:
+        with opened(subject) as history:
+            learnt = (history.kept("learnt") if history else None) or {}
+    except WorkError:
+        learnt = {}
+    with recalling("learnt", set()):
+        if subject.name in learnt:
+            return DailyPeak.from_kept(learnt[subject.name]["peaks"])
+    return DailyPeak()
 
 
 def _runs_before(subject: Subject, time: int) -> list[Extremes]:
@@ -130,7 +145,8 @@ def _table(subject: Subject, run: Extremes) -> Array:
     u_l = np.where(np.isnan(stored), np.nan, flow / subject.reactor.cross_section)
     running = (stored > 0) & (u_l > 0)
     narrowing = float(np.median(u_l[running] / stored[running])) if running.any() else 1.0
-    u_g = middle[:, COLUMN["u_g_m_h"]] / units.HOUR * narrowing
+    other_share = subject.reactor.gas_share / run.layout.gas_share(subject.name)
+    u_g = middle[:, COLUMN["u_g_m_h"]] / units.HOUR * narrowing * other_share
     if not any(signal.role == "biogas" for signal in _signals(subject, run)):
         u_g[:] = np.nan
 

@@ -14,7 +14,7 @@ from models.taps import Bound
 DAY = 86_400_000
 CLOCK_SLACK = 300_000
 """Two clocks may differ by this much."""
-ESTIMATOR = 3
+ESTIMATOR = 4
 """Raise it when the same records would give another result. Every stored one is then worked out again."""
 
 Kind = Literal["file", "height", "taps", "withdrawn", "added", "effluent", "refit", "reset", "sensor_fault"]
@@ -113,7 +113,7 @@ class Day:
     gas: float | None = None
     """The mean flow, at the reactor's conditions."""
     level: Point | None = None
-    """One reading of the level sensor."""
+    """One reading of the level sensor. Its u_g is that of all the gas, whatever share of it counts."""
     diameter: float
     """The tank's, with which the velocities of `level` were worked out."""
 
@@ -131,6 +131,7 @@ class Result:
     withdrawn_at: int | None = None
     limits: tuple[float, ...] = ()
     """The heights of the bed alarms, which decide whether a low height waits."""
+    proven_by: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"estimator": ESTIMATOR, "course": self.course.to_dict()}
@@ -153,6 +154,7 @@ class Result:
                 days_until=int(plain["days_until"]),
                 withdrawn_at=None if plain["withdrawn_at"] is None else int(plain["withdrawn_at"]),
                 limits=tuple(map(float, plain["limits"])),
+                proven_by=None if plain["proven_by"] is None else int(plain["proven_by"]),
             )
             return result if plain["estimator"] == ESTIMATOR else None
         except (KeyError, TypeError, ValueError):

@@ -10,6 +10,9 @@ from agent.units import HOUR
 Basis = Mapping[str, Any]
 """By config key, in SI. The washout data do not bear on a fit."""
 
+USUAL_PEAK = "usual_peak"
+"""No config key. An entry's basis keeps under it the u_l, u_g and temperature that the history had then."""
+
 _SHOWN = {
     "diameter": (1, "m"),
     "settled_bed_height": (1, "m"),
@@ -33,6 +36,7 @@ def basis_of(reactor: Reactor) -> Basis:
         "liquid.density": reactor.liquid.density,
         "liquid.viscosity": reactor.liquid.viscosity,
         "gas.weight": reactor.gas.weight,
+        "gas.share": reactor.gas_share if reactor.gas_share < 1 else None,
         **{f"sludge.{key}": getattr(sludge, key) for key in _SLUDGE_KEYS},
         **{f"sludge.uncertainty.{key}": value for key, value in sludge.uncertainty},
     }
@@ -44,11 +48,13 @@ def basis_of(reactor: Reactor) -> Basis:
 
 
 def fit_basis_of(reactor: Reactor) -> Basis:
-    """An estimate also ends at the top of the tank."""
+    """An estimate also ends at the top of the tank, and heights past the separator's limits prove nothing."""
+    limits = {"max_upflow": reactor.upflow_limit, "max_gas_upflow": reactor.gas_upflow_limit}
     return {
         **basis_of(reactor),
         "separator_height": reactor.separator_height,
         "liquid_height": reactor.liquid_level,
+        **{key: limit for key, limit in limits.items() if limit},
     }
 
 
@@ -63,7 +69,7 @@ def differences(old: Basis, new: Basis) -> list[str]:
     return [
         f"{key} from {_shown(key, old.get(key))} to {_shown(key, new.get(key))}"
         for key in {**old, **new}
-        if not same(old.get(key), new.get(key))
+        if key != USUAL_PEAK and not same(old.get(key), new.get(key))
     ]
 
 

@@ -47,7 +47,7 @@ class Standing(Counted):
         own = {
             key: value
             for key, value in fitted_under.items()
-            if not key.endswith(("separator_height", "liquid_height"))
+            if not key.endswith(("separator_height", "liquid_height", "_upflow"))
         }
         return differences(own, self.basis) if self.measuring else []
 

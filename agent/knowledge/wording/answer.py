@@ -17,7 +17,7 @@ from agent.knowledge.records.reactor import Subject
 from agent.knowledge.records.settings import same
 from agent.knowledge.records.taps import mass_of
 from agent.knowledge.wording.outlook import outlook_object, outlook_words, tonnes, two_digits
-from agent.knowledge.wording.status import behind_warning, count, misdated_warnings
+from agent.knowledge.wording.status import behind_warning, count, lifted, misdated_warnings
 from agent.units import HOUR, ZERO_CELSIUS
 from models.fleet import Fleet
 
@@ -240,6 +240,11 @@ def consequences(subject: Subject, outcome: Outcome) -> list[str]:
             words.append(
                 f"The bed alarm now trips later: without gas at {new:.4g} m3/h instead of {old:.4g} m3/h."
             )
+        was_lifted, is_lifted = (lifted(subject.name, known) for known in (before, after))
+        if not was_lifted or (is_lifted and before.proven_by != after.proven_by):
+            words += is_lifted
+        elif not is_lifted:
+            words.append(f"Entry {before.proven_by} does not lift the washout velocity any more.")
     words += misdated_warnings(subject, outcome.standing)[-1:] * (
         outcome.standing.misdated.keys() != outcome.was.misdated.keys()
     )

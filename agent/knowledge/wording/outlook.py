@@ -19,7 +19,7 @@ from agent.units import HOUR, format_number
 
 _PEAKS = {
     "history": "At the usual daily peak",
-    "measurement": "At the flows of the last height",
+    "measurement": "At the usual flows of the measured heights",
     "given": "At these flows",
 }
 

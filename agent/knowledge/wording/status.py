@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from agent.config.reactor import Reactor
@@ -15,6 +16,7 @@ from agent.knowledge.records.journal import CLOCK_SLACK, Journal, now
 from agent.knowledge.records.reactor import Subject
 from agent.units import HOUR, ZERO_CELSIUS
 from models.fitted import Calibration
+from models.fleet import Fleet
 
 STATUS = {"counts": "counts", "waits": "waiting", "slip": "outlier", "repeat": "repeat"}
 """For each verdict on a height."""
@@ -59,6 +61,22 @@ def known_object(known: Knowledge) -> dict[str, Any]:
 def calibrated(known: Knowledge) -> list[str]:
     fit = known.bed.calibration
     return [f"Calibrated on {count(fit.points, 'height')} at {fitted_range(fit)}."] if fit else []
+
+
+def lifted(name: str, known: Knowledge) -> list[str]:
+    """If a height has lifted u_mt: which, how far, and how to take that back."""
+    fit = known.bed.calibration
+    if not (fit and fit.held and known.proven_by):
+        return []
+    (upflow, kelvin), beds = fit.held, [replace(known.bed, calibration=replace(fit, held=None)), known.bed]
+    computed, u_mt = (HOUR * Fleet([bed]).evaluate(0, 0.0, 0.0, kelvin).u_mt.item() for bed in beds)
+    undo = f"bedwatch calibrate --reactor {shlex.quote(name)} --undo --entry {known.proven_by}"
+    words = (
+        f"Entry {known.proven_by} shows the bed in place at an upflow of {upflow * HOUR:.3g} m/h, which "
+        f"lifts the washout velocity from {computed:.3g} to {u_mt:.3g} m/h at {kelvin - ZERO_CELSIUS:.0f} "
+        f"degC. If that entry is wrong, run `{undo}`."
+    )
+    return [words] * (u_mt > computed)
 
 
 def in_use(reactor: Reactor, known: Knowledge) -> list[str]:

@@ -55,6 +55,8 @@ class Knowledge:
     """Wall time of the last withdrawal."""
     proven_by: int | None = None
     """The entry whose height shows the highest upflow that the bed has held."""
+    usual_flows: tuple[float, float, float] | None = None
+    """The u_l, u_g and temperature of the newest height that was not measured in a surge."""
 
     @cached_property
     def newest(self) -> int:

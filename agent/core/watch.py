@@ -129,7 +129,9 @@ class Watch:
         if seen := habit.usual:
             return seen
         told = habit.first._replace(u_l=TYPES[self._tank.type].usual_upflow or math.nan)
-        if fit:
+        if flows := self._known.usual_flows:
+            told = Usual(flows[0] * HOUR, flows[1] * HOUR, flows[2])
+        elif fit and fit.u_l_range[1] * HOUR < self.alarms.view.max_upflow:
             told = Usual(fit.u_l_range[1] * HOUR, fit.u_g_range[1] * HOUR, fit.temperature_range[0])
         return told._replace(u_l=min(told.u_l, habit.first.u_l))
 

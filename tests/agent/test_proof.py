@@ -132,6 +132,16 @@ def test_the_flows_of_a_surge_do_not_stand_for_the_usual_peak(tmp_path, u_l):
         assert (answer["peak"]["u_l_m_h"], answer["withdraw_m3"]) == (8, None)
 
 
+def test_on_the_agents_first_day_a_height_in_a_surge_calls_for_no_withdrawal(tmp_path):
+    site, plant = Site(tmp_path, PLANTS["EGSB"].config), PLANTS["EGSB"]
+    observe(site, 8, 8.7, (8, 5))
+    observe(site, 0, 11.1, (14.7, 5))
+    rig = Rig("", head="", step=60, reactor=plant.config, knowledge={"R1": site.known})
+    rig.run(600, **plant.means | {"recycle": 229})
+    assert rig.alarm("R1.bed_high").advice.startswith("Cut the recycle")
+    assert "withdraw" not in rig.alarm("R1.bed_high").message
+
+
 def test_a_bed_that_was_never_measured_gets_no_volume():
     rig = Rig("", head="", step=60, reactor=CALCIFIED)
     rig.run(600, **PLANTS["calcified paper-mill EGSB"].means)

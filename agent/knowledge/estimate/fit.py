@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from agent.config.reactor import Reactor
 from agent.core.knowledge import Knowledge, KnownLoss
 from agent.knowledge.estimate import effluent
+from agent.knowledge.estimate.ordinary import usual_flows
 from agent.knowledge.estimate.proof import proof
 from agent.knowledge.estimate.result import PUBLISHED, Learnt, Sample
 from agent.knowledge.estimate.stored import rescaled
@@ -58,6 +59,7 @@ def learn(counted: Counted, limits: Sequence[float]) -> Learnt:
         effluent=tuple(sample for _, sample in effluent.judged(readings, course, bed.area)),
         withdrawn_at=max((change.time for _, change in counted.changes if change.volume < 0), default=None),
         proven_by=proven_by,
+        usual_flows=usual_flows(counted),
     )
     return _learnt(known, samples, dict(zip(samples, checks, strict=True)), found)
 
@@ -84,6 +86,7 @@ def fit_of(counted: Counted, learnt: Learnt, user: str, cause: str, limits: tupl
             withdrawn_at=known.withdrawn_at,
             limits=limits,
             proven_by=known.proven_by,
+            usual_flows=known.usual_flows,
         ),
         details={
             "verdicts": verdicts,

@@ -50,3 +50,17 @@ class Flows:
             return float(median_low(self.shares[earlier]))
         first = recent & (self.times < self.times[recent].min() + DAY)
         return float(min(median_low(self.shares[first]), median_high(self.shares[recent])))
+
+
+def usual_flows(counted: Counted) -> tuple[float, float, float] | None:
+    """The u_l, u_g and temperature of the newest dated height that was not measured in a surge."""
+    flows = Flows(counted)
+    for i in flows.times.argsort(kind="stable")[::-1].tolist():
+        _, point = counted.heights[i]
+        if (
+            point.dated
+            and flows.allowed[i]
+            and (flows.is_ordinary(i) or flows.repeats(i, flows.allowed).size)
+        ):
+            return point.u_l, point.u_g, point.temperature
+    return None

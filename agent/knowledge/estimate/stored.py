@@ -34,7 +34,8 @@ def knowledge_of(reactor: Reactor, journal: Journal) -> Knowledge:
         return with_settled(known, fitted_to)
     known = replace(known, unconfirmed=result.unconfirmed, losses=result.losses, effluent=result.effluent)
     course = rescaled(result.course, bed.settled_height / fitted_to)
-    return replace(known, course=course, withdrawn_at=result.withdrawn_at, proven_by=result.proven_by)
+    known = replace(known, proven_by=result.proven_by, usual_flows=result.usual_flows)
+    return replace(known, course=course, withdrawn_at=result.withdrawn_at)
 
 
 def with_settled(known: Knowledge, settled_height: float) -> Knowledge:

@@ -132,6 +132,7 @@ class Result:
     limits: tuple[float, ...] = ()
     """The heights of the bed alarms, which decide whether a low height waits."""
     proven_by: int | None = None
+    usual_flows: tuple[float, float, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"estimator": ESTIMATOR, "course": self.course.to_dict()}
@@ -155,6 +156,7 @@ class Result:
                 withdrawn_at=None if plain["withdrawn_at"] is None else int(plain["withdrawn_at"]),
                 limits=tuple(map(float, plain["limits"])),
                 proven_by=None if plain["proven_by"] is None else int(plain["proven_by"]),
+                usual_flows=None if plain["usual_flows"] is None else _flows(*plain["usual_flows"]),
             )
             return result if plain["estimator"] == ESTIMATOR else None
         except (KeyError, TypeError, ValueError):
@@ -203,6 +205,10 @@ class Journal:
     next_id: int = 1
     """Entries are numbered across the reactors."""
     days: tuple[Day, ...] = ()
+
+
+def _flows(u_l: float, u_g: float, temperature: float) -> tuple[float, float, float]:
+    return float(u_l), float(u_g), float(temperature)
 
 
 def now() -> int:

@@ -28,6 +28,12 @@ _TAGS = ("FT2", "FT3")
 """Flow transmitters, and not square or cubic feet."""
 _WORDS = ("atm", "bar")
 """Units only at the end of a name: "atm pressure" is no pressure in atm."""
+_RATE = re.compile(
+    r"(?<![^\W_])(?![ud]/s)[^\W\d_][^\W_]*\.?/(h|hr|hour|std|d|day|min|s|sec|sek|seg|с|ч|сут|мин)(?![^\W_])",
+    re.IGNORECASE,
+)
+_NO_PLANT_UNIT = re.compile(r"(?:(?<!\d)%|(?<![^\W_])(?:mA|Hz|CM[DH]|ls))(?=\W*$)")
+"""A meter's raw output, or a short form with several meanings."""
 _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]|\{([^{}]*)\}")
 
 
@@ -95,6 +101,18 @@ def _agreed(texts: Sequence[str], kinds: Sequence[Kind]) -> str | None:
     return " or ".join(reversed(meanings.values())) or None
 
 
+def _by_shape(name: str, kinds: Sequence[Kind]) -> list[str]:
+    """What looks like a unit, known or not, however it is joined to the name."""
+    if (rate := _RATE.search(name)) and (
+        len(rate[0]) > 3 or rate[0][-1].islower() or _spelled(rate[0], kinds)
+    ):
+        return [rate[0]]  # but A/D is a name
+    if other := _NO_PLANT_UNIT.search(name):
+        return [other[0]]
+    last = re.search(r"(?:(?<=[a-z])(?=[A-Z])|(?<=[-<]))([A-Za-z]{3,4})>?$", name)
+    return [last[1]] if last and "flow" in kinds and _spelled(last[1], ["flow"]) else []
+
+
 def written_unit(column: Column, kinds: Sequence[Kind]) -> str | None:
     """The unit that the file gives a column."""
     if not kinds:
@@ -110,12 +128,8 @@ def written_unit(column: Column, kinds: Sequence[Kind]) -> str | None:
                 for text in (column.name, *column.aliases[-1:] * column.is_main)
                 if (ending := unit_ending(text, kinds))
             ][:1]
-        if (
-            not found
-            and not stated
-            and (last := re.search(r"(?<=[\s_])[^\s_]+/(h|hr|d|day|min|s)$", column.name))
-        ):
-            found = [last[0]]
+        if not found and not stated:
+            found = _by_shape(column.name, kinds)
         # Last brackets that hold no unit are a remark, if the header has its unit elsewhere.
         is_remark = (
             found
@@ -146,6 +160,12 @@ def unit_flag(column: Column, example: str) -> str:
 
 def parse_column_unit(column: Column, text: str, *kinds: Kind) -> units.Unit:
     factor, rest = _factor(text)
+    if rest in ("%", "mA", "Hz") and not _known(rest, kinds):
+        raise TableError(
+            f"column {quoted(column.header)} is in {rest}, which gives no {kinds[0]} without a scale; "
+            f"convert it to a unit such as {units.EXAMPLES[kinds[0]]}. If it is converted, pass "
+            f"{unit_flag(column, 'UNIT')}"
+        )
     try:
         unit = units.parse_unit(_spelled(rest, kinds) or rest, *kinds)
     except units.UnitError as error:

@@ -24,13 +24,15 @@ from agent.table_units import (
     written_unit,
 )
 from drivers.tables.cells import folded, is_datum, tidy
-from drivers.tables.header import Column, find_column, listing
+from drivers.tables.header import LIKE_A_UNIT, Column, either, find_column, listing, split_unit
 from drivers.tables.notes import quoted
 from drivers.tables.options import Options, TableError
 from drivers.tables.parse import Parser
+from drivers.tables.repeats import where_is
 from drivers.tables.series import Series, need_times
 from drivers.tables.table import Table
 from drivers.tables.timing import unread_times
+from drivers.tables.workbook import Workbook
 
 __all__ = [
     "BAD_QUALITY",
@@ -47,6 +49,7 @@ __all__ = [
     "read_columns",
     "read_series",
     "reading",
+    "rows_of_reactor",
     "stated_unit",
     "unit_flag",
     "with_unit",
@@ -117,6 +120,24 @@ def stated_unit(
     return _given_unit(columns, column, options, kinds) or written_unit(as_read(column, None, kinds), kinds)
 
 
+def _unit_in_workbook(
+    table: Table, book: Workbook, column: Column, text: str | None, kinds: Sequence[units.Kind]
+) -> str | None:
+    """A cell's format may show a unit, and a merged cell has its text in its first column only."""
+    for shown in book.shown_beside(column.index, table.head[0][0]):
+        if is_unit(shown) or LIKE_A_UNIT.fullmatch(shown):
+            text = written_unit(replace(column, unit=either(text, shown.strip("()[]"))), kinds)
+    left = next((other for other in table.columns[: column.index][::-1] if other.unit), None)
+    in_row_of_units = left and not (left.unit_in_cells or split_unit(left.header)[1])
+    if text is None and left and in_row_of_units and any(units_in(f"({left.unit})", kinds)):
+        raise TableError(
+            f"column {quoted(column.header)} states no unit, unless the cell {quoted(left.unit or '')} of "
+            f"column {quoted(left.header)} is merged over it. If so, pass "
+            f"{unit_flag(column, left.unit or '')}; if not, pass its own unit so"
+        )
+    return text
+
+
 def with_unit(
     table: Table, columns: Sequence[Column], column: Column, kinds: Sequence[units.Kind]
 ) -> tuple[Column, str | None]:
@@ -124,6 +145,8 @@ def with_unit(
     columns = [*columns, *(table.time_columns if table.options.start else ())]
     given = _given_unit(columns, column, table.options, kinds)
     text = stated_unit(columns, column, table.options, kinds)
+    if kinds and not given and isinstance(table.source, Workbook):
+        text = _unit_in_workbook(table, table.source, column, text, kinds)
     remarks = re.sub(r"(?<![^\W_])\d[\d.,]*\s*\S+", "", table.above)  # 63 m3 is a fact, and no column's unit
     if text is None and kinds and (above := list(dict.fromkeys(units_in(remarks, kinds)))):
         if (
@@ -293,6 +316,21 @@ def read_columns(
         )
 
 
+def rows_of_reactor(path: Path, rows: list[Record], name: str, notes: list[str]) -> list[Record]:
+    """Of rows that were read with the text `reactor`."""
+    names = {row.cells.get("reactor", name) for row in rows}
+    if "" in names and len(names) > 1:
+        line = next(row.line for row in rows if not row.cells["reactor"])
+        raise UsageError(f"{path}: line {line} names no reactor")
+    if not names - {name, ""}:
+        return rows
+    own = [row for row in rows if row.cells["reactor"] == name]
+    if not own:
+        raise UsageError(f"{path} has no row for {name}, only for {', '.join(sorted(names))}")
+    notes.append(f"rows of other reactors, skipped: {len(rows) - len(own)}")
+    return own
+
+
 def _check_times(table: Table, found: Sequence[Column]) -> None:
     """A record has one time, and one that cannot be read must not pass for none."""
     indices = {column.index for column in found}
@@ -334,6 +372,11 @@ def read_series(
     with reading(path):
         table = open_table(path, options or Options(), timezone)
         need_times(table)
+        names = (name, *want.aliases)
+        if not any(find(table.channels, each, want.kinds) for each in names) and (
+            place := where_is(table, name)
+        ):
+            raise TableError(f"there is no column {quoted(name)}{place}")
         column = _locate(table.channels, name, replace(want, required=True))
         assert column
         column, unit, _ = _unit_of(table, table.channels, column, want)

@@ -1,7 +1,7 @@
 """`bedwatch observe`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,6 +16,9 @@ from agent.cli.common import (
 )
 from agent.cli.table_options import TableOptions, reads_table
 from agent.errors import UsageError
+
+if TYPE_CHECKING:
+    from agent.lab.reading import LabTable
 
 
 def _option(flag: str, help: str, metavar: str = "QUANTITY") -> Any:
@@ -76,8 +79,15 @@ def observe(
         raise UsageError("of the flows only --feed goes with a sample of the effluent: it is what leaves")
     flows = {"u_l": u_l, "feed": feed, "recycle": recycle, "bypass": bypass, "u_g": u_g, "biogas": biogas}
     given = given_of(flows | {"temperature": temperature}, flags=True)
-    subject = Subject.of(load_config(config), reactor)
-    profile = _read_taps(taps, options) if taps else [_tap(text) for text in tap or ()]
+    loaded = load_config(config)
+    subject = Subject.of(loaded, reactor)
+    profile = [_tap(text) for text in tap or ()]
+    if taps:
+        from agent.lab.taps import read_taps
+
+        profile = _listed(
+            read_taps(taps, options, subject.name, loaded.reactors, subject.timezone, is_now=not time)
+        )
     told = {"height": height, "error": error, "taps": profile, "withdrawn": withdrawn, "added": added}
     told |= {"cone": cone, "effluent_solids": effluent_solids, "time": time, "comment": comment}
     try:
@@ -97,15 +107,7 @@ def _tap(text: str) -> dict[str, str]:
     return {"height": height, "solids": solids}
 
 
-def _read_taps(path: Path, options: TableOptions) -> list[dict[str, str]]:
-    from agent.lab.reading import read_test
-    from agent.tables import Want
-
-    wanted = {
-        "height": Want("length", aliases=("tap_height", "tap")),
-        "solids": Want("density", aliases=("tss", "ts", "concentration")),
-    }
-    test = read_test(path, wanted, options, may_be_zero=("height", "solids"))
+def _listed(test: "LabTable") -> list[dict[str, str]]:
     for note in test.notes:
         console(stderr=True).print(f"Note: {note}", soft_wrap=True)
     rows = zip(test["height"], test["solids"], strict=True)

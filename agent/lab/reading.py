@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from agent.errors import UsageError
-from agent.tables import Record, Want, read_columns
+from agent.tables import Record, Want, read_columns, rows_of_reactor
 from drivers.tables.notes import quoted
 from drivers.tables.options import Options
 from models.arrays import Array
@@ -50,9 +50,15 @@ def read_test(
     may_be_zero: Collection[str] = (),
     may_be_blank: Collection[str] = (),
     zero_words: Collection[str] = (),
+    reactor: str | None = None,
 ) -> LabTable:
-    """Other values must be there, and above zero. A cell with one of `zero_words` reads as 0."""
-    found = read_columns(path, wanted, options, times=False)
+    """Other values must be there, and above zero. A cell with one of `zero_words` reads as 0.
+
+    With a `reactor`, the rows of others are skipped.
+    """
+    found = read_columns(path, wanted, options, texts=["reactor"] if reactor else [], times=False)
+    if reactor:
+        found = found._replace(rows=rows_of_reactor(path, found.rows, reactor, found.notes))
     if not found.rows:
         raise UsageError(f"{path} has no rows")
 

@@ -1,5 +1,6 @@
 """Size distributions from an upflow test or a stack of sieves."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -37,6 +38,7 @@ _PAPERS_WATER = {
 
 def from_upflow_test(path: Path, options: Options, density: float | None, temperature: float) -> Finding:
     test = read_test(path, _UPFLOW, options, may_be_zero=("mass",))
+    _refuse_running_sum(test, test["upflow"], "at its own upflow")
     velocity, densities = test["upflow"], _densities(test, density)
     test.require(np.diff(velocity, prepend=0) > 0, "the upflow must rise from row to row")
     test.require(densities > Liquid().density, "granules of this density would float")
@@ -122,6 +124,22 @@ def _live_diameters(velocity: Array, densities: Array, temperature: float) -> Ar
     )
 
 
+def _refuse_running_sum(test: LabTable, order: Array, own: str) -> None:
+    """By its header, or as shares that only rise or only fall, with the whole at one end."""
+    mass, unit = test["mass"][order.argsort()], test.unit_texts["mass"] or ""
+    steps, top = np.diff(mass), mass.max()
+    whole = 95 <= top <= 100.5 if "%" in unit else not unit and top in (1, 100)
+    by_shape = (
+        whole and mass.sum() > 1.1 * top and len(mass) > 2 and ((steps >= 0).all() or (steps <= 0).all())
+    )
+    if by_shape or re.search(r"[ck]um|passing|finer|coarser|(under|over)size|durchgang", unit, re.IGNORECASE):
+        raise UsageError(
+            f"{test.path}: line {test.lines[int(test['mass'].argmax())]}: the masses are a running sum, "
+            f"up to {top:g}. Give each row only the mass {own}, under a header such as "
+            "'mass (g)' or 'mass (%)'"
+        )
+
+
 def _total(test: LabTable) -> list[str]:
     total = test["mass"].sum()
     if test.unit_texts["mass"] != "%" or abs(total - 100) <= 3:
@@ -141,6 +159,7 @@ def _class_lines(found: sizes.Distribution) -> list[str]:
 
 def from_sieves(path: Path, options: Options, largest: float | None) -> Finding:
     test = read_test(path, _SIEVE, options, may_be_zero=_SIEVE.keys(), zero_words=("pan",))
+    _refuse_running_sum(test, test["opening"], "on its own sieve")
     with blaming(path):
         found = sizes.sieve_test(test["opening"], test["mass"], largest=largest)
     opening = np.sort(test["opening"])

@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from drivers.tables.beside import check_zeros
 from drivers.tables.dates import DAY
 from drivers.tables.header import Column, listing
 from drivers.tables.notes import Notes, quoted
@@ -95,10 +96,21 @@ class Series:
         self._file.close()
 
     def _store(self, progress: Callable[[float], None]) -> None:
+        table, with_zeros = self._table, set()
         for block, _ in self._parser.blocks():
+            rows, places = np.nonzero(block["values"] == 0)
+            with_zeros |= set(zip(block["key"][rows].tolist(), places.tolist(), strict=True))
             self._file.write(block.tobytes())
             progress(self._table.source.share_read)
         self._parser.need_numbers()
+        members = self._parser.members
+        suspects = (self._channels[members[key][i]] for key, i in sorted(with_zeros) if i < len(members[key]))
+        for value in {
+            c.index: c for c in suspects if not (c.qualities or table.options.quality_column)
+        }.values():
+            for after in table.columns[value.index + 1 : value.index + 2]:
+                if after.index not in (*table.keys, value.unit_column):
+                    check_zeros(value, after, lambda: table.rows(Notes()))
 
     def _measure(self) -> None:
         self._tally(self._blocks())

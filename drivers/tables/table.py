@@ -13,7 +13,7 @@ from drivers.tables.beside import QualityReader, is_unsure
 from drivers.tables.blocks import Blocks
 from drivers.tables.cells import Exact, Kind, Row, is_datum, tidy
 from drivers.tables.header import Column, find_header
-from drivers.tables.labels import could_be_label, find_labels
+from drivers.tables.labels import could_be_id, could_be_label, find_labels
 from drivers.tables.notes import Notes, quoted
 from drivers.tables.numbers import MARKS, NumberReader, possible_marks
 from drivers.tables.options import Options, TableError
@@ -122,7 +122,12 @@ class Table:
         taken = {i for c in self.described for i in (*c.qualities, c.unit_column)}
         taken |= {column.index for column in (*known, shape.value) if column}
         free = (self.columns[column.index] for column in self.described if column.index not in taken)
-        labels = [column for column in free if could_be_label(column, self.sample)]
+        labels = [
+            column
+            for column in free
+            if could_be_label(column, self.sample)
+            or (len(self.numbers) > 1 and could_be_id(column, self.sample))
+        ]
         if self.options.tag_column or not labels or not self.time_columns:
             return known
         reader, narrow = self.stamp_reader(), len(self.numbers) == 1
@@ -136,7 +141,14 @@ class Table:
             return self.rows(Notes()) if (known or narrow) and self.source.delimiter else self.sample
 
         return known + find_labels(
-            labels, known, self.sample, rows, time_of, 0.4 if narrow and not known else 0.9
+            labels,
+            known,
+            self.sample,
+            rows,
+            time_of,
+            0.4 if narrow and not known else 0.9,
+            self.numbers,
+            self.notes.say,
         )
 
     @property

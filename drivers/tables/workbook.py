@@ -13,12 +13,12 @@ import zipfile
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from datetime import datetime, time, timedelta
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from drivers.tables.cells import Exact, Row, is_datum
+from drivers.tables.cells import Exact, Row, is_datum, tidy
 from drivers.tables.options import (
     HEAD_ROWS,
     MAX_LOADED_BYTES,
@@ -39,6 +39,7 @@ class _Sheet(NamedTuple):
     visible: bool
     height: int
     values: Callable[[], Generator[Sequence[object]]]
+    formats: Callable[[], list[tuple[int, int, str]]] = list
 
 
 @contextmanager
@@ -109,10 +110,24 @@ def _xlsx_values(path: Path, name: str) -> Generator[Sequence[object]]:
         yield from sheet.iter_rows(values_only=True)
 
 
+def _xlsx_formats(path: Path, name: str) -> list[tuple[int, int, str]]:
+    with _xlsx(path) as book, _parsing():
+        sheet = book[name]
+        sheet.reset_dimensions()
+        cells = (cell for row in islice(sheet.iter_rows(), HEAD_ROWS) for cell in row)
+        return [(c.row, c.column - 1, c.number_format) for c in cells if isinstance(c.value, int | float)]
+
+
 def _xlsx_sheets(path: Path) -> list[_Sheet]:
     with _xlsx(path) as book, _parsing():
         return [
-            _Sheet(s.title, s.sheet_state == "visible", s.max_row, partial(_xlsx_values, path, s.title))
+            _Sheet(
+                s.title,
+                s.sheet_state == "visible",
+                s.max_row,
+                partial(_xlsx_values, path, s.title),
+                partial(_xlsx_formats, path, s.title),
+            )
             for s in book.worksheets
         ]
 
@@ -174,6 +189,16 @@ class Workbook:
         if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
             return names[int(wanted) - 1]
         raise TableError(f"--sheet: there is no sheet {wanted!r}; there are {', '.join(map(repr, names))}")
+
+    @cached_property
+    def _formats(self) -> list[tuple[int, int, str]]:
+        return self._sheet.formats()
+
+    def shown_beside(self, index: int, first_line: int) -> list[str]:
+        """The texts that formats such as `0.0 "L/s"` show beside a column's first numbers. Only in xlsx."""
+        forms = {form for line, i, form in self._formats if i == index and line >= first_line}
+        parts = (re.findall(r'"([^"]*)"|\\(.)', form.partition(";")[0]) for form in forms)
+        return sorted({tidy("".join(map("".join, found))) for found in parts} - {""})
 
     def rows(self) -> Generator[Row]:
         with closing(self._sheet.values()) as values:

@@ -202,3 +202,9 @@ def test_bad_input_is_refused_and_nothing_is_saved(site, flags, words):
     with pytest.raises(UsageError, match=words):
         site.run("observe", *flags)
     assert not site.data_dir.exists()
+
+
+def test_a_word_in_place_of_a_flow_is_quoted(site):
+    path = site.file("h.csv", "time,u_l (m/h),bed_height (m)", (ago(hours=5), 4, 6), (ago(hours=3), "n/a", 6))
+    with pytest.raises(UsageError, match=r"line 3, column 'u_l \(m/h\)': 'n/a' is no number"):
+        site.run("calibrate", path)

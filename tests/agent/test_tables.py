@@ -1,3 +1,6 @@
+from datetime import UTC, datetime
+
+import openpyxl
 import pytest
 import typer
 from typer.testing import CliRunner
@@ -5,7 +8,10 @@ from typer.testing import CliRunner
 from agent.cli.table_options import TableOptions, reads_table
 from agent.errors import UsageError
 from agent.lab.reading import read_test
+from agent.lab.sizes import from_sieves
+from agent.lab.taps import read_taps
 from agent.tables import Want, read_columns, read_series
+from drivers.tables.options import Options
 
 LAB = {"u_l": Want("velocity"), "u_g": Want("velocity", required=False), "bed_height": Want("length")}
 
@@ -249,3 +255,60 @@ def test_a_lab_cell_that_is_no_number_is_quoted(file):
 def test_records_never_lose_their_dates(file, text, message):
     with pytest.raises(UsageError, match=message):
         read_columns(file(text), LAB)
+
+
+def feed_of(path):
+    return read_columns(path, {"feed": Want("flow", default_unit="m3/h")}).rows[0].values["feed"]
+
+
+@pytest.mark.parametrize("name", ["feed-L/s", "feed <l/s>", "FeedLps", "D/S feed-L/S avg"])
+def test_a_unit_is_found_however_it_is_joined_to_the_name(file, name):
+    found = read_columns(file(f"n,{name}\n1,5\n"), {name: Want("flow", default_unit="m3/h")})
+    assert found.rows[0].values[name] == pytest.approx(0.005)
+
+
+@pytest.mark.parametrize("unit", ["ltr/sec", "л/с", "%", "mA"])
+def test_what_looks_like_a_unit_is_not_passed_over(file, unit):
+    with pytest.raises(UsageError, match=f"(unit '|is in ){unit}"):
+        read_columns(file(f"n,feed {unit}\n1,5\n"), {f"feed {unit}": Want("flow", default_unit="m3/h")})
+
+
+@pytest.mark.parametrize("text", ["Unit,feed (m3/h)\nNorth,36\n", "Unit,feed\nR1,36\n"])
+def test_a_unit_of_the_plant_is_no_unit_of_measure(file, text):
+    assert feed_of(file(text)) == pytest.approx(0.01)
+
+
+def test_a_workbook_may_have_its_unit_in_a_merged_cell_or_a_format(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "flows.xlsx"
+    for row in (["effluent", "feed"], ["L/s"], [4, 5]):
+        book.active.append(row)
+    book.active.merge_cells("A2:B2")
+    book.save(path)
+    with pytest.raises(UsageError, match=r'merged over it\. If so, pass --unit "feed=L/s"'):
+        feed_of(path)
+    book.active["B3"].number_format = '0.0 "L/s"'
+    book.save(path)
+    assert feed_of(path) == pytest.approx(0.005)
+
+
+def test_a_tap_file_gives_one_profile_of_one_reactor(file):
+    def heights(text, reactor="R1", is_now=False):
+        path = file("date,reactor,height (m),solids (g/L)\n" + text)
+        return read_taps(path, Options(), reactor, ["R1", "R2"], "UTC", is_now=is_now)["height"].tolist()
+
+    both = "2024-01-13,R1,1,60\n,R1,3,1\n2024-01-14,R2,2,55\n"
+    assert (heights(both), heights(both, "R2")) == ([1, 3], [2])
+    assert heights(f"{datetime.now(UTC):%Y-%m-%d},UASB,1,60\n", is_now=True) == [1]
+    with pytest.raises(UsageError, match=r"line 2, column 'date': '2024-01-13'.*--time"):
+        heights(both, is_now=True)
+    with pytest.raises(UsageError, match="line 4, column 'date': '2024-01-14' is another day"):
+        heights(both.replace("R2", "R1"))
+    with pytest.raises(UsageError, match="no row for R1, only for R2"):
+        heights(both.replace("R1", "R2"))
+
+
+@pytest.mark.parametrize(("unit", "last"), [("g, cumulative", 45), ("%", 100)])
+def test_a_running_sum_is_not_taken_for_the_masses_on_the_sieves(file, unit, last):
+    path = file(f"opening (mm);mass ({unit})\n2;8\n1;34\npan;{last}\n")
+    with pytest.raises(UsageError, match="line 4: the masses are a running sum"):
+        from_sieves(path, Options(), None)

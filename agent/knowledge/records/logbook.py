@@ -16,6 +16,7 @@ from agent.knowledge.records.logbook_file import Logbook, Row, read_logbook
 from agent.knowledge.records.order import STEP, R
 from agent.knowledge.records.reactor import Subject
 from agent.knowledge.records.taps import surface_of
+from drivers.tables.notes import quoted
 from drivers.tables.options import Options
 from models.bed import Bed
 from models.fleet import Fleet
@@ -95,6 +96,10 @@ def _blaming(book: Logbook, row: Row) -> Iterator[None]:
     try:
         yield
     except UnknownFlow as error:
+        names = {"liquid": ("u_l", "feed"), "gas": ("u_g", "biogas")}.get(error.flow, (error.flow,))
+        if name := next((name for name in names if name in row.unread), None):
+            why = f"{quoted(row.unread[name])} is no number, and {error}; write the number in this cell"
+            raise book.refuse(row.line, name, why) from None
         raise book.refuse(row.line, None, f"{error}; give it in a column {_REMEDIES[error.flow]}") from None
     except UsageError as error:
         raise book.refuse(row.line, None, error) from None

@@ -10,7 +10,7 @@ from agent import units
 from agent.errors import UsageError
 from agent.knowledge.records.entries import cone_factor, split_bound
 from agent.knowledge.records.reactor import Subject
-from agent.tables import Columns, Record, Want, find, open_table, read_columns, reading
+from agent.tables import Columns, Record, Want, find, open_table, read_columns, reading, rows_of_reactor
 from drivers.tables.cells import Kind, match_number
 from drivers.tables.header import Column, listing
 from drivers.tables.notes import quoted
@@ -52,6 +52,8 @@ class Row:
     biogas: str | None = None
     bound: Bound | None = None
     taps: list[tuple[float, float]] = field(default_factory=list)
+    unread: dict[str, str] = field(default_factory=dict)
+    """Cells that hold a word in place of a number."""
 
     @property
     def measures(self) -> bool:
@@ -100,7 +102,7 @@ def read_logbook(subject: Subject, path: Path, options: Options) -> Logbook:
     notes = [note for note in table.notes if not re.fullmatch(r"missing values in .*: [\d,]+ 'blank'", note)]
     notes += [f"columns that are not used: {listing(unused)}"] if unused else []
     book = Logbook(path, {name: column.header for name, column in found.items()}, [], notes)
-    for record in _own(subject, book, table):
+    for record in rows_of_reactor(path, table.rows, subject.name, book.notes):
         row = _row(subject, book, table, record, taps)
         earlier = book.rows[-1] if book.rows else None
         if earlier and earlier.time == row.time and earlier.taps and row.values.get("tap_height") is not None:
@@ -125,23 +127,10 @@ def _column(columns: list[Column], name: str, want: Want) -> Column | None:
     return next(filter(None, (find(columns, each, want.kinds) for each in (name, *want.aliases))), None)
 
 
-def _own(subject: Subject, book: Logbook, table: Columns) -> list[Record]:
-    names = {row.cells.get("reactor", subject.name) for row in table.rows}
-    if "" in names and len(names) > 1:
-        line = next(row.line for row in table.rows if not row.cells["reactor"])
-        raise UsageError(f"{book.path}: line {line} names no reactor")
-    if not names - {subject.name, ""}:
-        return table.rows
-    own = [row for row in table.rows if row.cells["reactor"] == subject.name]
-    if not own:
-        raise UsageError(f"{book.path} has no row for {subject.name}, only for {', '.join(sorted(names))}")
-    book.notes.append(f"rows of other reactors, skipped: {len(table.rows) - len(own)}")
-    return own
-
-
 def _row(subject: Subject, book: Logbook, table: Columns, record: Record, taps: dict[str, float]) -> Row:
     values = {name: _value(book, table, record, name) for name in record.values}
     row = Row(record.line, record.time, _has_time_of_day(subject, record), values)
+    row.unread = {name: cell for name in values if values[name] is None and (cell := record.cells[name])}
     row.bound = split_bound(record.cells.get("bed_height", ""))[0]
     if (cone := values.get("cone")) is not None:
         place = f"{book.path}: column {quoted(book.headers['cone'])}"

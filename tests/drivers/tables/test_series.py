@@ -74,10 +74,63 @@ def test_a_german_day_is_no_tag(read, content):
 
 
 def test_labels_that_take_turns_can_be_declared_one_series(read):
-    content = "time,pump,flow\n" + "".join(f"{t},{'ab'[i % 2]},{i}\n" for i, t in enumerate(minutes(6)))
+    content = "time,pump,flow\n" + "".join(
+        f"{t},{'ab'[i % 2]},{i % 2 * 9}\n" for i, t in enumerate(minutes(6))
+    )
     with pytest.raises(TableError, match="--tag-column none"):
         read(content)
-    assert read(content, tag_column="none").values == list(range(6))
+    assert read(content, tag_column="none").values == [0, 9] * 3
+
+
+@pytest.mark.parametrize("labels", ["AB", "AABB", "NESWSE"])
+def test_a_word_that_the_values_do_not_follow_parts_no_series(read, labels):
+    flows = [200 if 20 <= i < 24 else 50 + i % 7 for i in range(48)]
+    rows = (f"{t},{flows[i]},{labels[i % len(labels)]}\n" for i, t in enumerate(minutes(48)))
+    found = read("time,flow,lead pump\n" + "".join(rows))
+    assert found.values == flows
+    assert "'lead pump', so it parts no series" in found.notes
+
+
+def test_like_values_are_parted_if_each_label_keeps_its_own_times(read):
+    rows = (f"{t}:00,a,60\n{t}:20,b,60\n" for t in minutes(8))
+    assert read("time,Stelle,flow\n" + "".join(rows), "b").values == [60] * 8
+
+
+def test_series_are_told_apart_by_numbers_under_any_name(read):
+    rows = (f"{t}:00,101,6{i}.5\n{t}:02,102,35.1\n" for i, t in enumerate(minutes(8)))
+    content = "time,Messstelle,flow\n" + "".join(rows)
+    with pytest.raises(TableError, match="fits 2 series, told apart by 'Messstelle'"):
+        read(content)
+    assert read(content, "102").values == [35.1] * 8
+
+
+def with_codes(name, good, bad):
+    rows = (f"{t},{f'0,{bad}' if i == 2 else f'60,{good}'}\n" for i, t in enumerate(minutes(5)))
+    return f"time,flow,{name}\n" + "".join(rows)
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "bad"), [("flowQuality", 192, 0), ("Güte", 192, 24), ("PercentGood", 100, 0)]
+)
+def test_a_quality_is_known_by_other_names(read, name, good, bad):
+    assert read(with_codes(name, good, bad)).values == [60, 60, None, 60, 60]
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "bad", "codes"),
+    [("Q", 192, 0, ()), ("Error", 0, 1, ()), ("Laatu", "Hyvä", "Huono", ("Hyvä",)), ("M", "", "E", ("",))],
+)
+def test_a_column_with_the_shape_of_a_quality_is_asked_about(read, name, good, bad, codes):
+    content = with_codes(name, good, bad)
+    with pytest.raises(TableError, match=f"line 4, column '{name}'.*--quality-column {name}"):
+        read(content)
+    assert read(content, quality_column=name, good_quality=codes).values == [60, 60, None, 60, 60]
+    assert read(content, quality_column="none").values == [60, 60, 0, 60, 60]
+
+
+@pytest.mark.parametrize("column", [("P1", "On", "Off"), ("P1", 1, 0), ("comment", "", "cleaning")])
+def test_a_zero_beside_a_stopped_pump_is_a_reading(read, column):
+    assert read(with_codes(*column)).values == [60, 60, 0, 60, 60]
 
 
 # As InfluxDB 1.6.7 wrote them: its client with -format csv, and /query with Accept: application/csv.

@@ -51,11 +51,17 @@ def _alike(parts: list[list[Column]], times: set[Column]) -> bool:
     return len(found) < 2 or found == {frozenset({"date", "time"}), frozenset({"time"})}
 
 
+def _stem(time: Column, value: Column) -> set[str]:
+    """The name of a time column, without a number and without the name of the value beside it."""
+    return {re.sub(r"\d", "", word) for word in words(time.name) - words(value.name)} - {""}
+
+
 class Blocks:
     """The time columns of each value. In most tables they are the same for all."""
 
     def __init__(self, columns: Sequence[Column], head: Sequence[Row], options: Options) -> None:
         self._columns, self._head = columns, head
+        self._chosen = options.time_columns not in ((), EACH)
         times = {column for column in columns if not options.start and _holds_time(column, columns, head)}
         parts, ends_with_value = _cut(columns, times)
         if len(parts) > 1 and not ends_with_value:
@@ -85,8 +91,29 @@ class Blocks:
     def times(self) -> set[Column]:
         return {*self.first, *(column for own in self._own.values() if self._sure for column in own)}
 
+    def _lacks_time(self, column: Column, time: Column) -> bool:
+        """Its own time column is empty or absent, and `time` is that of the value beside it."""
+        if time.index + 1 in (column.index, len(self._columns)):
+            return False
+        owner, left = self._columns[time.index + 1], self._columns[max(column.index - 1, 0)]
+        if left.kind is Kind.BLANK and left.index < column.index and left.index != time.index + 1:
+            is_spacer = not left.is_named and left.index > time.index
+            return owner.is_number and not is_spacer and _stem(left, column) == _stem(time, owner)
+        return column.index < time.index and owner.is_number and set() < words(owner.name) < words(time.name)
+
     def of(self, column: Column) -> list[Column]:
         own = self._own.get(column.index, self.first)
+        if (
+            column.kind is Kind.NUMBER
+            and len(own) == 1
+            and not self._chosen
+            and self._lacks_time(column, own[0])
+        ):
+            raise TableError(
+                f"line {self._head[0][0]}: column {quoted(column.header)} has no times beside it, and those "
+                f"in column {own[0].index + 1} seem to belong to another value; fill in its times, or pass "
+                f"--time-column {own[0].index + 1} if it shares them"
+            )
         if self._sure or own == self.first:
             return own
         (line, cells), first = self._head[0], for_option(self._columns, self.first)

@@ -217,6 +217,10 @@ def lacks_year(text: str) -> bool:
     return len(numbers) == (1 if month else 2) and all(len(n) < 3 and 0 < int(n) < 32 for n in numbers)
 
 
+def is_month(word: str) -> bool:
+    return word in _MONTHS
+
+
 def is_clock(text: str) -> bool:
     return len(text) < 40 and parse_clock(text) is not None
 

@@ -25,6 +25,7 @@ def _marked(start: bytes) -> str | None:
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
+    start = re.sub(rb"(?<=\n)\x00{8,}", b"", start)  # a power cut leaves these between the lines
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start)) > len(start) / 20 + 1:
         raise TableError("this is not a text file; save it as CSV or xlsx")
     return None

@@ -14,6 +14,7 @@ from drivers.tables.options import HEAD_ROWS, Options, TableError
 
 _BRACKETS = re.compile(r"(.*?)[\s_]*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])", re.DOTALL)
 LIKE_A_UNIT = re.compile(r"\(.*\)|\[.*\]|[^\s/]{1,6}/[^\s/]{1,7}|°.*|%")
+_STATISTIC = re.compile(r"(min|max)(imum)?\.?|avg\.?|average|mean|mittel(wert)?|sum|total", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -203,6 +204,8 @@ def _could_be_names(kinds: Sequence[Kind], typical: Sequence[Kind]) -> bool:
 def _is_units(cells: list[str], typical: Sequence[Kind], is_unit: Callable[[str], bool]) -> bool:
     over = [tidy(cell) for cell, below in zip(cells, typical, strict=False) if below is not Kind.DATE]
     words = [text for text in over if kind_of(text) is Kind.WORD]
+    if len(set(filter(_STATISTIC.fullmatch, words))) > 1:
+        return False  # Min beside Max is not minutes
     units = sum(bool(LIKE_A_UNIT.fullmatch(word)) or is_unit(word) for word in words)
     return units > 0 and 4 * units >= len(words) and not any(kind_of(text) in DATA for text in over)
 
@@ -210,6 +213,30 @@ def _is_units(cells: list[str], typical: Sequence[Kind], is_unit: Callable[[str]
 def _is_figure(cell: str) -> bool:
     """Such as 3/4 or <0.5, which is neither a name nor a number."""
     return bool(re.fullmatch(r"[\W\d]*\d[\W\d]*", cell))
+
+
+def _without_facts(cells: list[str], is_unit: Callable[[str], bool]) -> list[str]:
+    """The row above the header may name its columns, but "Design flow, 2400 m3/d" names none.
+
+    A number before a unit may also belong to a tag, to "Pump 2" in a row of names, or to "(1000 m3/d)".
+    """
+    if re.match(r"\W*(units?|einheit)\W*$", cells[0], re.IGNORECASE):
+        return cells
+    named = r"(?<![A-Z][TIQ][ -])(?!(?:(?<=[(\[])|(?<=\bin )|(?<=\bx ))10{3})" + (
+        r"(?!\d\s|10{3})" if not tidy(cells[0]) else ""
+    )
+    figure = re.compile(rf"(?<![\w.,^]){named}\d[\d.,]*\s*([^\s,;()\[\]]{{3,}})")
+    return ["" if any(map(is_unit, figure.findall(tidy(cell)))) else cell for cell in cells]
+
+
+def _spread(rows: list[list[str]], width: int) -> list[list[str]]:
+    """A name that stands over Min, Avg and Max belongs to all three, so that none is taken unasked."""
+    rows = [[_cell(cells, i) for i in range(width)] for cells in rows]
+    for i in range(1, width):
+        if any(all(map(_STATISTIC.fullmatch, cells[i - 1 : i + 1])) for cells in rows):
+            for cells in rows:
+                cells[i] = cells[i] or cells[i - 1]
+    return rows
 
 
 def _names_row(
@@ -267,11 +294,12 @@ def find_header(head: list[Row], options: Options, is_unit: Callable[[str], bool
     written = [] if names is None else head[names][1]
     others = [cells for cells in below if cells is not units]
     if names and _could_be_names(kinds[names - 1], kinds[typical]):
-        others.append(head[names - 1][1])
+        others.append(_without_facts(head[names - 1][1], is_unit))
     width = len(written) or max(len(cells) for _, cells in head[first:])
     if len(options.column_names) > width:
         raise TableError(f"--column-names gives {len(options.column_names)} names for {width} columns")
     titles = [*options.column_names, *written[len(options.column_names) :]]
+    titles, *others = _spread([titles, *others], width)
     columns = []
     for i in range(width):
         column = _column(i, _cell(titles, i), _cell(units, i), [_cell(cells, i) for cells in others])

@@ -1,6 +1,7 @@
 """One pass over a table that turns its rows into blocks of numbers."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import tzinfo
@@ -24,6 +25,7 @@ Block = NDArray[np.void]
 _BLOCK_CELLS = 20_000
 _FOOTER_ROWS = 30
 _LOOK_AHEAD = 10_000
+_REMARKS = re.compile(r"(remark|comment|note|observation|bemerkung|kommentar)(s|en|e)?")
 
 
 def _check_units(column: Column, cells: list[str], lines: list[int]) -> None:
@@ -34,6 +36,19 @@ def _check_units(column: Column, cells: list[str], lines: list[int]) -> None:
                 f"line {lines[cells.index(cell)]}: the unit of {quoted(column.header)} changes from "
                 f"{quoted(first) if first else 'none'} to {quoted(unit)}; give all its rows one unit, or "
                 "split the file there"
+            )
+
+
+def _check_commas(column: Column, beside: Column, rows: list[list[str]], lines: list[int]) -> None:
+    """The digits after a comma that has no quotes fall into the next column, if that is free."""
+    if not (_REMARKS.fullmatch(folded(beside.name)) or (column.is_named and not beside.is_named)):
+        return
+    for cells, line in zip(rows, lines, strict=True):
+        if cells[beside.index].isdecimal() and cells[column.index].lstrip("-").isdecimal():
+            raise TableError(
+                f"line {line}: '{cells[column.index]},{cells[beside.index]}' may be one number, which the "
+                f"comma parts into {quoted(column.header)} and {quoted(beside.header)}. Numbers with a comma "
+                "need quotes or another separator; if they are two, name the second column for what it holds"
             )
 
 
@@ -162,6 +177,10 @@ class Parser:
 
     def _values(self, channel: int, rows: list[list[str]], lines: list[int]) -> NDArray[np.float64]:
         column, reader = self._channels[channel], self._numbers[channel]
+        if self._table.source.delimiter == "," and column.index + 1 < len(self._table.columns):
+            _check_commas(
+                self._table.columns[column.index], self._table.columns[column.index + 1], rows, lines
+            )
         values = reader.read(list(map(itemgetter(column.index), rows)), lines)
         if column.unit_column is not None:
             _check_units(column, [cells[column.unit_column] for cells in rows], lines)

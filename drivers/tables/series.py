@@ -5,6 +5,7 @@ sample is used, and memory stays flat unless the rows have to be sorted.
 """
 
 import math
+import re
 import tempfile
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -30,6 +31,7 @@ IN_MEMORY_BYTES = 8 * 2**20
 """Of parsed rows, beyond which they go to the temporary file."""
 _BLOCK_BYTES = 2**17
 _BLANK = -math.inf
+_AFTERNOON = re.compile(r"(?<![\d:+-])(1[3-9]|2[0-3]):\d\d")
 _CHOICE = "choose with --repeats first, last or highest"
 
 
@@ -156,10 +158,12 @@ class Series:
             f"the time steps back {count:,} time{'s' * (count > 1)}, by up to {_span(longest)} (line {line})"
         )
         if not (wanted == "keep" or sizes_fit):
-            twelve = "If the clock counts 12 hours, add AM and PM. " * (10 <= longest / 3_600_000 < 12)
+            texts = map(self._table.stamp_reader().text, (cells for _, cells in self._table.sample))
+            if_twelve = 10 <= longest / 3_600_000 < 12 and not any(map(_AFTERNOON.search, texts))
+            twelve = "If the clock counts 12 hours, add AM and PM. " * if_twelve
             raise TableError(
-                f"{fact}. {twelve}Pass --backsteps sort if the rows are out of order, or --backsteps keep "
-                "if the clock was set back; check --timezone and --date-order too"
+                f"{fact}. {twelve}Pass --backsteps sort if the rows are out of order or two exports overlap, "
+                "or --backsteps keep if the clock was set back; check --timezone and --date-order too"
             )
         notes.say(
             f"{fact}: taken as a clock being set, so rows stay in the file's order (see --backsteps, and "

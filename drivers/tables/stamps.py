@@ -24,12 +24,13 @@ from drivers.tables.dates import (
 from drivers.tables.header import Column
 from drivers.tables.notes import Notes, quoted
 from drivers.tables.options import Options, TableError
-from drivers.tables.timing import is_suffix, time_columns
+from drivers.tables.timing import as_offset, is_suffix, time_columns
 from drivers.tables.zones import naive, offset_of_name
 
 __all__ = ["ElapsedReader", "Stamp", "StampReader", "time_columns"]
 
 _REMEMBERED = 100_000
+_INCOMPLETE = " (incomplete)"
 _FORMS = (None, "epoch", "excel", "interval", "offset")
 _SPAN = re.compile(r"(?<![\dT:])(\d{1,2}:\d\d)[-–](\d{1,2}:\d\d)\s*$")
 _DURATIONS = {
@@ -87,7 +88,7 @@ def _joiner(columns: Sequence[Column], head: Sequence[Row]) -> Callable[[list[st
     """Gives a row's time as one text."""
     if len(columns) > 1 and is_suffix(columns[-1], head):
         time, index = _joiner(columns[:-1], head), columns[-1].index
-        return lambda cells: f"{time(cells).strip()} {cells[index]}".strip()
+        return lambda cells: f"{time(cells).strip()} {as_offset(cells[index])}".strip()
     pick = itemgetter(*(column.index for column in columns))
     if len(columns) == 1:
         return pick
@@ -110,7 +111,7 @@ def _joiner(columns: Sequence[Column], head: Sequence[Row]) -> Callable[[list[st
     def join(cells: list[str]) -> str:
         parts = [part.strip().removesuffix(".0") for part in pick(cells)]
         if not all(parts):
-            return f"{' '.join(parts)} (incomplete)" if any(parts) else ""
+            return " ".join(parts) + _INCOMPLETE if any(parts) else ""
         if dated:
             parts[-1] = split_stamp(parts[-1])[1] or "0:00"
         date = date_text(*parts[:split])
@@ -136,6 +137,34 @@ def _are_intervals(texts: Iterable[str]) -> bool:
         f"{quoted(found[0][0])} may be an interval, or a time with its offset from UTC; pass --time-format "
         "interval or --time-format offset"
     )
+
+
+def _check_epoch(column: Column, head: Sequence[Row]) -> None:
+    """Counts from other years fall into the range of Unix time, at dates that no record has."""
+    text = cells_of(column.index, head)[0]
+    year = naive(stamp[0]).year if (stamp := from_number(text)) and stamp[1] else 2000
+    if year > 2060 or (year < 1992 and float(text.replace(",", ".")) > 1e17):
+        raise TableError(
+            f"line {head[0][0]}, column {quoted(column.header)}: {quoted(text)} would be in {year} as Unix "
+            f"time, and looks like {'LabVIEW time' if year > 2060 else '.NET ticks'}; export the times as "
+            "dates, or pass --time-format epoch if that year is right"
+        )
+
+
+def _check_digits(column: Column, head: Sequence[Row]) -> None:
+    """A spreadsheet saves a long number as it shows it. Its steps then differ by one in the last digit."""
+    texts = cells_of(column.index, head)
+    found = [re.fullmatch(r"\d[.,](\d+)[eE]\+?\d\d?", text) for text in texts]
+    times = sorted({stamp[0] for text in texts if all(found) and (stamp := from_number(text)) and stamp[1]})
+    if not times or times[0] < 10**12:
+        return
+    grain = 10 ** max(12 - max(len(match[1]) for match in found if match), 0)
+    steps = {b - a for a, b in pairwise(times)}
+    if grain > 60_000 and (not steps or any(step + grain in steps for step in (0, *steps))):
+        raise TableError(
+            f"line {head[0][0]}, column {quoted(column.header)}: {quoted(texts[0])} is Unix time rounded to "
+            f"{grain // 1000:,} s, as a spreadsheet saves it; use the original export, which has all digits"
+        )
 
 
 class ElapsedReader:
@@ -194,6 +223,9 @@ class StampReader:
         self._is_duration = len(columns) == 1 and not form and _duration_unit(columns[0], options)
         rows = [cells for _, cells in head if len(cells) > max(column.index for column in columns)]
         spaced = _spaced(columns)
+        _check_digits(columns[0], head)
+        if not form:
+            _check_epoch(columns[0], head)
         if self._pattern and any(by_pattern(spaced(cells), self._pattern) for cells in rows):
             self.text = spaced
         else:
@@ -246,17 +278,46 @@ class StampReader:
         if not found:
             return None
         self._forms.setdefault("" in found, text)
-        if len(self._forms) > 1 and not self._options.date_order:
+        if len(self._forms) > 1 and (self._swapped or not self._options.date_order):
             raise TableError(
-                f"dates are written in two ways, {' and '.join(map(quoted, self._forms.values()))}. A "
-                "spreadsheet may have swapped day and month in some; check them, then pass --date-order"
+                f"dates are written in two ways, {' and '.join(map(quoted, self._forms.values()))}. "
+                + (self._swapped or "Check that none has day and month swapped, then pass --date-order")
             )
         return found[""] if "" in found else found.get(self.order)
+
+    @cached_property
+    def _swapped(self) -> str | None:
+        """A spreadsheet of another country swaps the dates that it can, and leaves the others as text."""
+        days: list[tuple[int, int]] = []
+        place = None
+        for line, cells in self._all_rows():
+            date = split_stamp(tidy(self.text(cells))[:100])[0]
+            if not (found := readings(date)):
+                continue
+            day = other = found.get(self._options.date_order or "", next(iter(found.values())))
+            if "" in found:
+                if (moment := naive(day)).day > 12:
+                    return None
+                other = (moment.replace(month=moment.day, day=moment.month) - naive(0)).days * DAY
+                place = place or (other != day and f"line {line}, {quoted(date)}")
+            days += [(day, other)] * (days[-1:] != [(day, other)])
+        written, turned = (sum(abs(b[i] - a[i]) for a, b in pairwise(days)) for i in (0, 1))
+        advice = "use the original export, or import it again with the dates as text"
+        return (
+            f"A spreadsheet has swapped day and month in some ({place}); {advice}"
+            if turned < written
+            else None
+        )
 
     def explain(self, text: str) -> str:
         """Why `read` gave None."""
         if not text.strip():
             return "the time is blank"
+        if text.endswith(_INCOMPLETE):
+            return (
+                f"{quoted(text.removesuffix(_INCOMPLETE))} is only a part of the time, as another cell is "
+                "blank; if a date stands only once a day, fill it into every row"
+            )
         if form := self._pattern or self._count:
             joining = "--time-column A,B joins columns"
             return f"{quoted(text)} is no time, with its year, of the form {form!r} ({joining})"

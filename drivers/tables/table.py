@@ -1,7 +1,7 @@
 """A table file: its columns, and its rows as numbers and times."""
 
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from datetime import tzinfo
@@ -11,12 +11,13 @@ from pathlib import Path
 from drivers.tables import long
 from drivers.tables.beside import QualityReader, is_unsure
 from drivers.tables.blocks import Blocks
-from drivers.tables.cells import Exact, Kind, Row, is_datum, tidy
+from drivers.tables.cells import Exact, Kind, Row, cells_of, is_datum, match_number, tidy
 from drivers.tables.header import Column, find_header
 from drivers.tables.labels import could_be_id, could_be_label, find_labels
 from drivers.tables.notes import Notes, quoted
 from drivers.tables.numbers import MARKS, NumberReader, possible_marks
-from drivers.tables.options import Options, TableError
+from drivers.tables.options import HEAD_ROWS, Options, TableError
+from drivers.tables.seams import Seams, decimals, gist
 from drivers.tables.source import Source
 from drivers.tables.stamps import ElapsedReader, StampReader
 from drivers.tables.timing import header_zone, is_time_name
@@ -181,38 +182,85 @@ class Table:
     def rows(self, notes: Notes) -> Iterator[Row]:
         """The rows below the header, each as wide as it. Whatever else stands there goes into `notes`."""
         width, first = len(self.columns), self._header.first_line
-        headers = {tuple(map(tidy, cells)) for cells in self._header.rows if cells}
-        names = {tidy(cell) for cells in self._header.rows[:1] for cell in cells if cell}
-        repeated_at, start = -1, self.columns[0]
+        top = [cells for line, cells in self._source.head if line < first]
+        seams = Seams(top, self._header.rows[0], self.columns, bool(self.time_columns), self._is_unit)
+        headers = {gist(cells) for cells in self._header.rows} - {""}
         times = (
             c.index
             for c in self.columns
             if c.kind is Kind.DATE or (c.kind is Kind.NUMBER and is_time_name(c))
         )
-        probe = next(times, 0) if start.kind is Kind.WORD or self._source.is_flux else 0
+        probe = next(times, 0) if self.columns[0].kind is Kind.WORD or self._source.is_flux else 0
+        is_text, has_spare = self.source.delimiter is not None, not self.columns[-1].is_named
+        between: deque[Row] = deque(maxlen=HEAD_ROWS)
+        before: list[str] = []
+        length = 0
         with closing(self._source.rows()) as rows:
             for row in rows:
                 line, cells = row
                 if line < first:
                     continue
-                if len(cells) == width and cells[probe][:1].isdecimal() and cells[0][:1] != "#":
-                    yield row
-                elif not tidy("".join(cells)):
+                plain = len(cells) == width and cells[probe][:1].isdecimal() and cells[0][:1] != "#"
+                if not plain and not tidy("".join(cells)):
                     notes.count("empty rows, skipped", line)
-                elif (next(filter(None, map(tidy, cells))) in names or line == repeated_at + 1) and _is_words(
-                    cells
-                ):
-                    if tuple(map(tidy, cells)) not in headers:
-                        raise TableError(
-                            f"line {line} belongs to another header, {quoted(' '.join(cells))}, so the "
-                            "columns or units may change there; split the file"
-                        )
-                    notes.count("repeats of the header, skipped", line)
-                    repeated_at = line
-                elif self._is_summary(cells):
-                    notes.count("totals and comments, skipped", line, " ".join(cells))
-                elif self._fit(line, cells, notes):
+                    continue
+                is_summary = not plain and self._is_summary(cells)
+                if plain or (not is_summary and self._is_data(cells)):
+                    if between:
+                        seams.check_text(between)
+                        between.clear()
+                    shift = len(cells) - (has_spare and not cells[-1]) - length
+                    if shift and is_text and before:
+                        seams.check_shift(line, cells, before, shift)
+                    is_open = len(cells) < width or line == self.source.unfinished_line
+                    if is_text and is_open and self._breaks_off(row, before, notes):
+                        continue
+                    before, length = cells, length + shift
+                elif not is_summary or tidy("".join(cells)).startswith("#"):
+                    between.append((line, list(cells)))
+                if plain:
                     yield row
+                elif _is_words(cells) and gist(cells) in headers:
+                    notes.count("repeats of the header, skipped", line)
+                elif is_summary:
+                    notes.count("totals and comments, skipped", line, " ".join(cells))
+                elif self._fit(line, cells, notes, seams):
+                    yield row
+
+    def _is_data(self, cells: list[str]) -> bool:
+        if not self.time_columns:
+            return not _is_words(cells)
+        times = ((c, cells[c.index]) for c in self.time_columns if c.index < len(cells))
+        return any(is_datum(cell) or (c.kind is Kind.WORD and re.search(r"\d", cell)) for c, cell in times)
+
+    @cached_property
+    def _decimals(self) -> list[int]:
+        """The fewest that a column's numbers have, if there are enough whole rows to tell."""
+        rows = [cells for _, cells in self.head[:-1] if len(cells) == len(self.columns)]
+        columns = ([cells[c.index] for cells in rows if match_number(cells[c.index])] for c in self.columns)
+        return [min(map(decimals, cells)) if len(cells) >= 20 else 0 for cells in columns]
+
+    def _breaks_off(self, row: Row, before: list[str], notes: Notes) -> bool:
+        """Of a row that is short or has no line end. A number that is cut lacks its decimals."""
+        line, cells = row
+        is_last, last = line == self.source.unfinished_line, len(cells) - 1
+        is_number = last < len(self.columns) and match_number(cells[last])
+        if (is_last and len(cells) < len(self.columns)) or (
+            is_number and decimals(cells[last]) < self._decimals[last]
+        ):
+            if is_last:
+                notes.say(f"line {line} breaks off, and is skipped: {quoted(' '.join(cells))}")
+            elif self.options.skip_bad_rows:
+                notes.count("rows that break off in a number, skipped", line, " ".join(cells))
+            else:
+                raise TableError(
+                    f"line {line} is short, and seems to break off in {quoted(cells[last])}. Correct the "
+                    "row, or pass --skip-bad-rows"
+                )
+            return True
+        if is_last and is_number and len(before) > last and len(cells[last]) < len(before[last]):
+            notes.say(f"line {line} has no line end, so its last number, {quoted(cells[last])}, may be cut")
+        return False
 
     def _is_summary(self, cells: list[str]) -> bool:
         index, text = next((i, text) for i, text in enumerate(map(tidy, cells)) if text)
@@ -223,10 +271,11 @@ class Table:
         times = [c.index for c in self.columns[: len(cells)] if c.kind is Kind.DATE]
         return not (names and any(is_datum(cells[i]) for i in times))
 
-    def _fit(self, line: int, cells: list[str], notes: Notes) -> bool:
+    def _fit(self, line: int, cells: list[str], notes: Notes, seams: Seams) -> bool:
         """Make a row as wide as the header. False means that it is skipped."""
         width, text = len(self.columns), self.source.delimiter is not None
         if text and len(cells) > width and tidy("".join(cells[width:])) and any(map(is_datum, cells)):
+            seams.check_line_end(line, cells)
             if not self.options.skip_bad_rows:
                 raise TableError(
                     f"line {line} has {len(cells)} cells and the header has {width}. Numbers with a comma "
@@ -235,8 +284,7 @@ class Table:
             notes.count("rows with too many cells, skipped", line)
             return False
         if text and len(cells) < width and any(map(is_datum, cells)):
-            if line == self.source.unfinished_line:
-                notes.say(f"line {line} breaks off, and is skipped: {quoted(' '.join(cells))}")
+            if line == self.source.unfinished_line and self._breaks_off((line, cells), [], notes):
                 return False
             notes.count("short rows, whose last cells count as blank", line)
         cells[:] = cells[:width] + [""] * (width - len(cells))
@@ -280,14 +328,27 @@ class Table:
             return "."
         line, cell = doubt
         others = self._marks_shown([c for c in self.columns if c.kind is Kind.NUMBER])
-        if len(others) == 1:
-            return others[0]
         if not others and self.source.delimiter == "," and "." in cell:
-            return "."  # where the comma is the decimal mark, it is not the separator
+            others = ["."]  # where the comma is the decimal mark, it is not the separator
+        if len(others) == 1 and not (others[0] in cell and self._hints_at_thousands(column, others[0])):
+            meaning = "is taken as a decimal mark" if others[0] in cell else "is taken to part the thousands"
+            self.notes.say(
+                f"column {quoted(column.header)}: the mark in {quoted(cell)} {meaning} (see --decimal)"
+            )
+            return others[0]
         raise TableError(
             f"line {line}, column {quoted(column.header)}: in {quoted(cell)} the mark may be a decimal mark "
             "or part the thousands, and no other cell settles it; pass --decimal point or --decimal comma"
         )
+
+    def _hints_at_thousands(self, column: Column, mark: str) -> bool:
+        """800 stands beside 1.260, or the dates are those of a country that writes a thousand as 1.000."""
+        own = cells_of(column.index, self.sample)
+        if any(re.fullmatch(r"\d{3}", c) for c in own) and any(mark in c and c.endswith("0") for c in own):
+            return True
+        cells = [cell for _, cells in self.sample for cell in cells]
+        dotted = mark == "." and any(re.match(r"\d\d?\.\d\d?\.\d\d", cell) for cell in cells)
+        return dotted and not any(re.fullmatch(r"-?(0|\d{4,})\.\d{3}", cell) for cell in cells)
 
     def _marks_shown(self, columns: Sequence[Column]) -> list[str]:
         cells = (cells[c.index] for _, cells in self.head for c in columns if c.index < len(cells))

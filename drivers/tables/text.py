@@ -31,6 +31,15 @@ def _fit(lines: list[str], delimiter: str) -> float:
     return (share + 0.01) * (1 + even / len(rows)) * (1.0 if width > 1 else 0.1)
 
 
+def _other_delimiter(text: str) -> str | None:
+    """The one that would part a whole line into a time and numbers."""
+    for delimiter in "\t;|,":
+        first, *rest = text[:200].split(delimiter)
+        if any(map(is_datum, rest)) and (kind_of(first) is Kind.DATE or re.fullmatch(r"\d{10,}", first)):
+            return delimiter
+    return None
+
+
 class TextFile:
     def __init__(self, path: Path, options: Options, notes: Notes) -> None:
         self._path, self._size = path, path.stat().st_size
@@ -57,11 +66,19 @@ class TextFile:
             lines = (last := text for text in islice(file, self._skip, None))
             reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
             line = self._skip + 1
+            strays: list[int] = []
             try:
                 for cells in reader:
                     following = reader.line_num + self._skip + 1
                     if following > line + 1:
                         self._check_quotes(line, cells)
+                    if len(cells) == 1 and (other := _other_delimiter(cells[0])):
+                        strays.append(line)
+                        if len(strays) > 2:
+                            raise TableError(
+                                f"line {strays[0]} has the separator {other!r}, and the file is read with "
+                                f"{self.delimiter!r}; use one throughout, or split the file where it changes"
+                            )
                     if last[-1] not in "\r\n":
                         self.unfinished_line = line
                     if not line % 1024:

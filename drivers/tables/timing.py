@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import tzinfo
 
 from drivers.tables.cells import Kind, Row, cells_of, folded, words
-from drivers.tables.dates import DAY, MIDNIGHT, from_number, lacks_year, split_stamp
+from drivers.tables.dates import DAY, MIDNIGHT, from_number, lacks_year, parse_clock, split_stamp
 from drivers.tables.header import Column, for_option, listing, need_column
 from drivers.tables.notes import quoted
 from drivers.tables.options import Options, TableError
@@ -23,6 +23,11 @@ _PARTS = (
 _ZONE_COLUMN = re.compile(r"time_?zone|zeitzone|tz(_cd)?|(utc|gmt)_?offset")
 _SUFFIX_WORDS = {"am", "pm", "ampm", "meridiem", "offset", "zone", "timezone", "zeitzone", "tz", "utc", "gmt"}
 _SUFFIX = re.compile(rf"(?i:[ap]\.? ?m\.?)|(UTC|GMT)?[-+]\d\d:\d\d|UTC|GMT|{ZONE_NAMES}")
+_OFFSET_COLUMN = re.compile(r"(utc|gmt)_?offset(_(h|hours|min|minutes|s|seconds))?")
+_JOINED_ZONE = re.compile(
+    r"(?<=[a-z])(?=UTC|Utc|GMT)|(?i:(?<=time|date|tamp|zeit)(?=utc|gmt)|(?<=utc|gmt)(?=time|date|zeit|ts))"
+)
+_OF_THE_EXPORT = re.compile(r"export|generat|creat|print|download|erstellt|gedruckt", re.IGNORECASE)
 
 
 def is_time_name(column: Column) -> bool:
@@ -33,9 +38,21 @@ def _named(columns: Sequence[Column], part: str) -> list[Column]:
     return [column for column in columns if folded(column.name) in part.split()][:1]
 
 
+def as_offset(cell: str) -> str:
+    """Hours, minutes or seconds ahead of UTC in the form +02:00. Any other text stays as it is."""
+    if re.fullmatch(r"[-+]?(0|[1-9]\d*)([.,]\d+)?", cell := cell.strip()):
+        number = float(cell.replace(",", "."))
+        minutes = abs(number) * (60 if abs(number) <= 14 else 1 if abs(number) <= 840 else 1 / 60)
+        if round(minutes, 6) % 15 == 0 and not (abs(number) > 14 and "+" in cell and number % 100 == 0):
+            return "{}{:02}:{:02}".format("-" if number < 0 else "+", *divmod(round(minutes), 60))
+    return cell
+
+
 def is_suffix(column: Column, head: Sequence[Row]) -> bool:
     """Whether it holds what is written after a time of day: AM or PM, an offset or a zone's name."""
     cells = set(filter(None, cells_of(column.index, head)))
+    if _OFFSET_COLUMN.fullmatch(folded(column.name)):
+        cells = set(map(as_offset, cells))
     # Initials and signed durations look the same, so the header must agree.
     meant = not column.is_named or not _SUFFIX_WORDS.isdisjoint(words(column.header))
     return meant and bool(cells) and all(map(_SUFFIX.fullmatch, cells))
@@ -56,7 +73,17 @@ def time_columns(columns: Sequence[Column], head: Sequence[Row], options: Option
     if not found or options.start or options.time_format:
         return found
     timed = len(found) not in (1, 3) or any(_has_time_of_day(column, head) for column in found)
+    if any(_has_offset(column, head) for column in found):
+        columns = [column for column in columns if not _OFFSET_COLUMN.fullmatch(folded(column.name))]
     return found + [column for column in columns if timed and column not in found and is_suffix(column, head)]
+
+
+def _has_offset(column: Column, head: Sequence[Row]) -> bool:
+    """In its header or its cells, so that a column of offsets beside it speaks of the local clock."""
+    text = cells_of(column.index, head)[0]
+    stamp, clock = from_number(text), parse_clock(split_stamp(text)[1])
+    in_header = words(_JOINED_ZONE.sub(" ", column.header)) & {"utc", "gmt"}
+    return bool(in_header or (stamp and stamp[1]) or (clock and clock.offset is not None))
 
 
 def _dates(columns: Sequence[Column], head: Sequence[Row], options: Options) -> list[Column]:
@@ -121,11 +148,21 @@ def _clocks(columns: Sequence[Column], dates: Sequence[Column], head: Sequence[R
     return [column for column in others if re.fullmatch(_CLOCK, folded(column.name))][:1] or clocks
 
 
+def _zone_text(column: Column) -> str:
+    """A title in the row above may tell when the file was made, or hold the name of a firm."""
+    texts = [column.header, column.unit or ""]
+    for alias in column.aliases[: len(column.aliases) // 2]:  # the others are joined to the column's name
+        if not (_OF_THE_EXPORT.search(alias) or len(re.findall(r"(?<![-+\d:])\d\d?:\d\d", alias)) == 1):
+            meant = len(alias.split()) == 1 or re.search(r"time|zeit|zone|\bin\b", alias, re.IGNORECASE)
+            texts.append(alias if meant else re.sub(rf"(?<![(\[])\b(?:{ZONE_NAMES})\b", "", alias))
+    return _JOINED_ZONE.sub(" ", "\n".join(texts))
+
+
 def header_zone(
     columns: Sequence[Column], head: Sequence[Row], times: Sequence[Column], above: str, default: tzinfo
 ) -> tzinfo | None:
     """The zone that the headers of the times state, or else a column of zones, or else the text above."""
-    texts = ["\n".join([c.header, c.unit or "", *c.aliases]) for c in times if not is_suffix(c, head)]
+    texts = [_zone_text(c) for c in times if not is_suffix(c, head)]
     zones = [c for c in columns if _ZONE_COLUMN.fullmatch(folded(c.name)) and c not in times]
     cells = {cell for column in zones for cell in cells_of(column.index, head) if cell}
     remarks = re.findall(
@@ -134,7 +171,7 @@ def header_zone(
     for text in ("\n".join(texts), " ".join(sorted(cells)), " ".join(remarks)):
         if zone := stated_zone(text, default):
             return zone
-    if cells:
+    if cells and not any(_has_offset(column, head) for column in times):
         raise TableError(
             f"column {quoted(zones[0].header)}: {quoted(min(cells))} is no zone that bedwatch knows; name it "
             "with --timezone"

@@ -10,7 +10,7 @@ from agent.errors import UsageError
 from agent.lab.reading import read_test
 from agent.lab.sizes import from_sieves
 from agent.lab.taps import read_taps
-from agent.tables import Want, read_columns, read_series
+from agent.tables import Want, open_table, read_columns, read_series, with_unit
 from drivers.tables.options import Options
 
 LAB = {"u_l": Want("velocity"), "u_g": Want("velocity", required=False), "bed_height": Want("length")}
@@ -312,3 +312,21 @@ def test_a_running_sum_is_not_taken_for_the_masses_on_the_sieves(file, unit, las
     path = file(f"opening (mm);mass ({unit})\n2;8\n1;34\npan;{last}\n")
     with pytest.raises(UsageError, match="line 4: the masses are a running sum"):
         from_sieves(path, Options(), None)
+
+
+@pytest.mark.parametrize(
+    ("above", "unit"),
+    [
+        ("Design flow,2400 m3/d", None),
+        ("Feed pump,max 6 L/s", None),
+        (",Design flow 2400 m3/d", None),
+        (",Pump 2 L/s,Tank", "L/s"),
+        ("Unit:,1000 m3/d", "m3/d or 1000 m3/d"),  # which stops the read
+        ("Tag,FT 101 L/s", "L/s"),
+    ],
+)
+def test_a_figure_above_the_header_is_not_the_unit_of_a_column(tmp_path, above, unit):
+    path = tmp_path / "flows.csv"
+    path.write_text(f"{above}\ntime,feed,temp\n2025-06-14 00:00,52.5,35.1\n2025-06-14 01:00,53.6,35.1\n")
+    table = open_table(path, Options(), None)
+    assert with_unit(table, table.columns, table.columns[1], ["flow"])[1] == unit

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 
-from agent.core.dependence import in_order
+from agent.core.dependence import Dependent, in_order, settle
 from agent.core.liquid import Liquid
 from agent.core.signal_faults import Trouble
 from agent.core.signals import Checker
@@ -15,15 +15,21 @@ class Inspection:
         self._ordered = in_order(checkers)
         self._positions = {checker: i for i, checker in enumerate(checkers.values())}
         by_reactor = defaultdict(list)
+        self._sums: dict[tuple[str, str], list[Dependent]] = defaultdict(list)
         for (reactor, _), checker in checkers.items():
             by_reactor[reactor].append(checker)
+            if isinstance(checker, Dependent) and checker.spec.summed:
+                self._sums[reactor, checker.spec.summed].append(checker)
         self._bypassed = [liquid for liquid in map(Liquid, by_reactor.values()) if liquid.bypass]
 
     def run(self, readings: Mapping[Hashable, Reading], now: float) -> dict[int, Trouble]:
         """The trouble of each signal that is not good, by its position."""
         troubles, newest = {}, readings.get
-        for i, key, checker in self._ordered:
+        for _, key, checker in self._ordered:
             checker.update(newest(key), now)
+        for parts in self._sums.values():
+            settle(parts, now)
+        for i, _, checker in self._ordered:
             if checker.quality:
                 troubles[i] = Trouble.of(checker)
                 if checker.blamed:

@@ -32,7 +32,7 @@ class Checker:
 
     __slots__ = (
         "_heard_rate", "_last", "_link_fault", "_mark", "_rate_at", "_smoother", "_started", "_stillness",
-        "_totaliser", "at", "at_least", "at_most", "blamed", "held", "quality", "reason", "spec",
+        "_totaliser", "_waited", "at", "at_least", "at_most", "blamed", "held", "quality", "reason", "spec",
         "unreachable", "value", "waiting",
     )  # fmt: skip
 
@@ -56,6 +56,8 @@ class Checker:
         self._mark = zlib.crc32(repr((spec.origin, spec.unit)).encode())
         self._stillness, self._smoother = Stillness(), Smoother(spec.smoothing) if spec.smoothing else None
         self._rate_at: float | None = None
+        self._waited = 0.0
+        """For how long the checker before this one had been without a total's rate."""
         self._heard_rate = (-math.inf, 0.0)
         """When a total's sender was last heard, and the rate then."""
         self._totaliser = None
@@ -103,6 +105,20 @@ class Checker:
             self._smoother.recall(kept["mean"], then)
         if kept["mark"] == self._mark and self._totaliser and kept["total"]:
             self._totaliser.recall(kept["total"], then)
+
+    def anew(self, kept: dict[str, Any], now: float) -> "Checker":
+        """A checker that has only `kept` of the readings. The wait for a reading or a rate counts on."""
+        new = Checker(self.spec)
+        new.recall(kept, now, now)
+        new._started = self._started if math.isnan(self.at) else None
+        new._waited = self._waited if self._rate_at is None else self.at - self._rate_at
+        return new
+
+    def pause(self) -> None:
+        """Instead of `update`, while readings are withheld."""
+        self._started = None
+        if self._smoother:
+            self._smoother.interrupt()
 
     def update(self, reading: Reading | None, now: float) -> None:
         spec = self.spec
@@ -190,7 +206,7 @@ class Checker:
                     True,
                 )
             return
-        self.at, self._rate_at = at, at if self._rate_at is None else self._rate_at
+        self.at, self._rate_at = at, at - self._waited if self._rate_at is None else self._rate_at
         fault = totaliser.fault
         waited = at - self._rate_at
         if totaliser.halted:  # `frozen_after` is the time to wait

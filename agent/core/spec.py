@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from agent import units
 from agent.config.protocols import PROTOCOLS
 from agent.config.reactor import PRESSURE_RANGE, TEMPERATURE_RANGE, Reactor
-from agent.config.signal import FLOW_ROLES, Signal
+from agent.config.signal import FLOW_ROLES, LIQUID_ROLES, Signal
 
 MAX_UPFLOW = 1000 / units.HOUR
 """No pump gives this upflow, but a misread register does."""
@@ -17,6 +17,7 @@ LEAST_STALE = 3.0
 PUSHED_WITHIN = 2.0
 SOLIDS_RANGE = (-0.02, 200.0)
 """In kg/m3. A probe in clear water can read a little below zero."""
+_SUMS = {**dict.fromkeys(LIQUID_ROLES, "liquid"), "biogas": "gas"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,11 +54,24 @@ class Spec:
     """It is a life counter."""
     told_within: float = math.inf
     """Seconds within which a change arrives without being asked for."""
+    summed: str | None = None
+    """The sum that it is part of, if that has several meters and one of them has `depends_on`."""
+
+    @property
+    def pushed(self) -> bool:
+        """Its readings come when their sender chooses. Those of a recorded file do not count as such."""
+        return 0 < self.told_within < math.inf
 
     @property
     def kind(self) -> tuple[str, bool]:
         """Signals of one kind have SI values that mean the same."""
         return self.role, self.normal
+
+
+def _summed(signal: Signal, reactor: Reactor) -> str | None:
+    name = _SUMS.get(signal.role) if signal.value is None else None
+    meters = [s for s in reactor.signals.values() if s.value is None and _SUMS.get(s.role) == name]
+    return name if len(meters) > 1 and any(meter.depends_on for meter in meters) else None
 
 
 def spec_of(signal: Signal, reactor: Reactor, interval: float, period: float | None = None) -> Spec:
@@ -118,4 +132,5 @@ def spec_of(signal: Signal, reactor: Reactor, interval: float, period: float | N
         depends_on=signal.depends_on if signal.depends_on in reactor.signals else None,
         counter=counter,
         told_within=math.inf if period else PUSHED_WITHIN,
+        summed=_summed(signal, reactor),
     )

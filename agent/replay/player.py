@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.config.root import Config
-from agent.core.dependence import Moving
 from agent.core.predictor import Knowledge
+from agent.core.pulse import Moving
 from agent.core.signals import Spec
 from agent.core.state import Frame, Tick
 from agent.core.step import Core
@@ -67,7 +67,7 @@ class Player:
     def _adjust(self, key: Key, spec: Spec) -> Spec:
         if self._smoothed:  # and a stored counter has too few digits to be seen to count
             frozen_after = math.inf if spec.counter else spec.frozen_after
-            spec = replace(spec, depends_on=None, counter=False, frozen_after=frozen_after)
+            spec = replace(spec, depends_on=None, summed=None, counter=False, frozen_after=frozen_after)
         if key not in self._channels:
             return spec
         channel = self._channels[key]

@@ -20,7 +20,9 @@ def points_by_connection(config: Config) -> dict[tuple[str, str], dict[Hashable,
     points: dict[tuple[str, str], dict[Hashable, Any]] = defaultdict(dict)
     for key, signal in config.signals():
         if signal.protocol and signal.point:
-            counts = config.reactors[key[0]].is_life_counter(signal)
+            # A total that is sent on change rests on each number that it passes on the way to its wrap.
+            wraps = signal.rollover is not None and signal.point.kept_alive
+            counts = wraps or config.reactors[key[0]].is_life_counter(signal)
             point = signal.point.as_counter() if counts else signal.point
             points[signal.protocol, point.connection][key] = point
     return dict(points)

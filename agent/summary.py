@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from agent import schedule, wording
 from agent.config.alarms import MOST_SHARE
 from agent.config.reactor import Reactor
 from agent.config.root import Config
-from agent.config.signal import FLOW_ROLES
+from agent.config.signal import FLOW_ROLES, Signal
 from agent.core.predictor import Predictor
 from agent.core.state import COLUMN, rounded
 from agent.judge.gauges import GAS_UPFLOW, LIQUID_UPFLOW
@@ -116,6 +116,22 @@ def _signal_notes(config: Config, name: str) -> Iterator[str]:
                 f"{key} stays good when its PLC stops, and so does what depends on it. "
                 "Give a life counter frozen_after, and a run bit min = 1."
             )
+    for link, keys in _unguarded(config, signals).items():
+        yield (
+            f"the last value of {', '.join(keys)} stays good for ever if its node disconnects without a "
+            f"death. Set {link}.silent_after, or give each signal depends_on or frozen_after."
+        )
+
+
+def _unguarded(config: Config, signals: Mapping[str, Signal]) -> dict[str, list[str]]:
+    """By connection, the signals whose sender can leave unnoticed."""
+    found: dict[str, list[str]] = {}
+    for key, signal in signals.items():
+        connection = config.connection_of(signal)
+        guarded = signal.depends_on or signal.frozen_after not in (None, "off")
+        if signal.point and connection and connection.misses_silence and not guarded:
+            found.setdefault(f"{signal.protocol}.{signal.point.connection}", []).append(key)
+    return found
 
 
 def warnings(config: Config, reactors: list[dict[str, Any]]) -> list[str]:
@@ -139,7 +155,8 @@ def warnings(config: Config, reactors: list[dict[str, Any]]) -> list[str]:
         ]:
             found.append(f"{name}: {', '.join(sourceless)} has no source, which `run` needs.")
         found += [f"{name}: {note}" for note in _signal_notes(config, name)]
-        found += [f"{name}: {caution}." for caution in wording.limit_cautions(summary)]
+        if "type" in summary:  # one of the first release has no limits
+            found += [f"{name}: {caution}." for caution in wording.limit_cautions(summary)]
         sludge = config.reactors[name].sludge
         if (sludge.vss_tss or 1) < LOW_VSS_TSS and not (sludge.granule_diameter or sludge.settling_velocity):
             found.append(

@@ -3,6 +3,12 @@
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, Protocol, Self
 
+EXTREMES = {
+    **{f"int{bits}": (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1) for bits in (16, 32, 64)},
+    **{f"uint{bits}": (2**bits - 1,) for bits in (16, 32, 64)},
+}
+"""With these a PLC's analogue input says "overflow" or "broken wire", while its status stays good."""
+
 
 class Unused(NamedTuple):
     """A message that came for a point and gave it no fresh value."""

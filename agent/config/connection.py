@@ -50,7 +50,7 @@ class MeterPoint(Section):
         return False
 
     def as_counter(self) -> Self:
-        """The point for a life counter, which passes through every number of its type."""
+        """The point for a counter, which passes through every number of its type."""
         return self
 
 
@@ -81,6 +81,11 @@ class Connection(Section):
     def exclusive(self) -> Hashable | None:
         """Two tables of a protocol in which this is equal would get in each other's way."""
         return None
+
+    @property
+    def misses_silence(self) -> bool:
+        """Whether a sender that leaves without notice keeps its last values good for ever."""
+        return False
 
     def problems(self, point: Any) -> Iterator[tuple[str, str]]:
         """Each key of a point that does not fit this connection, and why."""

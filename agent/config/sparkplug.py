@@ -3,11 +3,11 @@
 from collections.abc import Hashable, Mapping
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, StrictBool, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
 from agent.config.base import Duration, Problems, quantity
 from agent.config.mqtt import BrokerLink
-from agent.config.scaling import ScaledPoint
+from agent.config.scaling import Number, ScaledPoint, as_list
 from agent.units import format_duration
 from drivers.browsing import Listing, Query
 from drivers.mqtt.settings import Broker
@@ -30,6 +30,9 @@ class SparkplugPoint(ScaledPoint):
     metric: str = Field(
         min_length=1, max_length=1024, description="Its name in the birth. A template's is `instance/member`."
     )
+    sentinels: Annotated[tuple[Number, ...], BeforeValidator(as_list)] = Field(
+        (), description="Numbers that mean no value, before scaling. Unset: an integer type's extremes."
+    )
 
     @property
     def connection(self) -> str:
@@ -44,9 +47,13 @@ class SparkplugPoint(ScaledPoint):
     def kept_alive(self) -> bool:
         return True
 
+    def as_counter(self) -> Self:
+        return self.model_copy(update={"sentinels": self.sentinels})  # as if they were given
+
     def settings(self) -> Point:
+        sentinels = self.sentinels if "sentinels" in self.model_fields_set else None
         node = Address(self.group, self.node)
-        return Point(node, self.device, self.metric, self.scale, self.offset, self.sentinels, self.words)
+        return Point(node, self.device, self.metric, self.scale, self.offset, sentinels, self.words)
 
 
 class SparkplugBroker(BrokerLink):
@@ -84,6 +91,10 @@ class SparkplugBroker(BrokerLink):
         usual = max(SILENT_AFTER, self._least_silence) if self.request_rebirth else None
         silent_after = None if self.silent_after == "off" else self.silent_after or usual
         return Rules(self.request_rebirth, self.rebirth_interval, self.reorder_timeout, silent_after)
+
+    @property
+    def misses_silence(self) -> bool:
+        return self.rules().silent_after is None
 
     def _broker(self, name: str, identity: str, daemon: bool) -> Broker:
         """With the bare name it would share its client id with an `[mqtt.*]` table of that name."""

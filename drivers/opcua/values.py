@@ -6,7 +6,7 @@ from asyncua.ua.status_codes import code_to_name_doc
 
 from drivers.opcua.settings import Point
 from drivers.opcua.wire import NUMBERS, Value
-from drivers.reading import Reading
+from drivers.reading import EXTREMES, Reading
 
 CUT_OFF = frozenset(
     ("BadCommunicationError", "BadNoCommunication", "BadNotConnected", "BadServerNotConnected",
@@ -16,11 +16,6 @@ CUT_OFF = frozenset(
 GONE = frozenset(("BadNodeIdUnknown", "BadNodeIdInvalid"))
 
 _NUMBERS = frozenset(name for name, _ in NUMBERS.values())
-_EXTREMES = {
-    **{f"int{bits}": (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1) for bits in (16, 32, 64)},
-    **{f"uint{bits}": (2**bits - 1,) for bits in (16, 32, 64)},
-}
-"""With these a PLC's analogue input says "overflow" or "broken wire", while its status stays good."""
 _LIMIT_BITS, _AT_HIGH_LIMIT = 0x0F00, 0x0600
 _ADVICE = {
     **dict.fromkeys(GONE, "the server has no such node; look for it with `bedwatch probe --browse`"),
@@ -85,7 +80,7 @@ def reading_of(value: Value, point: Point, at: float) -> Reading:
 
 def _means_nothing(number: float, type: str, point: Point) -> bool:
     if point.sentinels is None:
-        return number in _EXTREMES.get(type, ())
+        return number in EXTREMES.get(type, ())
     rounding = 2**-23 if type == "float32" else 0  # which has no exact -999.9
     return any(math.isclose(number, sentinel, rel_tol=rounding) for sentinel in point.sentinels)
 

@@ -2,9 +2,10 @@
 
 import math
 
-from drivers.reading import Reading
+from drivers.reading import EXTREMES, Reading
 from drivers.sparkplug.settings import Point
 from drivers.sparkplug.table import Table
+from drivers.sparkplug.values import type_name
 
 _TEXT_SHOWN = 40
 _FLOAT32 = 2**-24
@@ -25,7 +26,7 @@ def read(point: Point, table: Table, now: float) -> Reading:
     if isinstance(value, bool | str):
         number = point.words.get(str(value).strip().casefold())
         fault = f"is {text!r}, which is no number; give its meaning, as in words = {{ true = 1, false = 0 }}"
-    elif _means_nothing(value, point):
+    elif _means_nothing(value, entry.datatype, point):
         number, fault = None, f"is {value:.10g}, which means no value; check the meter"
     else:
         number = value * point.scale + point.offset
@@ -34,6 +35,7 @@ def read(point: Point, table: Table, now: float) -> Reading:
     return Reading(float(number), entry.at, raw=raw)
 
 
-def _means_nothing(value: float, point: Point) -> bool:
+def _means_nothing(value: float, datatype: int, point: Point) -> bool:
     rounding = _FLOAT32 if isinstance(value, float) else 0.0
-    return not math.isfinite(value) or any(math.isclose(value, s, rel_tol=rounding) for s in point.sentinels)
+    sentinels = EXTREMES.get(type_name(datatype).lower(), ()) if point.sentinels is None else point.sentinels
+    return not math.isfinite(value) or any(math.isclose(value, s, rel_tol=rounding) for s in sentinels)

@@ -26,6 +26,7 @@ class Point:
     metric: str
     scale: float = 1.0
     offset: float = 0.0
-    sentinels: tuple[float, ...] = ()
+    sentinels: tuple[float, ...] | None = None
+    """None for the extremes of an integer type."""
     words: Mapping[str, float] = field(default_factory=dict)
     """By the word in lower case."""

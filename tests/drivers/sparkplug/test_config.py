@@ -5,9 +5,10 @@ import sys
 
 import pytest
 
+from agent import summary
 from agent.config.load import load_config
 from agent.errors import UsageError
-from tests.drivers.sparkplug.rig import FEED
+from tests.drivers.sparkplug.rig import FEED, Plant, signal
 from tests.support.agent import REACTOR
 
 BROKER = '[sparkplug.scada]\nurl = "mqtt://127.0.0.1:1883"\nrequest_rebirth = true\n'
@@ -71,3 +72,25 @@ def test_protobuf_is_loaded_only_for_a_plant_that_reads_sparkplug(tmp_path, pyte
     )
     command = [sys.executable, "-c", code, tmp_path / "mqtt.toml", tmp_path / "sparkplug.toml"]
     assert subprocess.check_output(command, cwd=pytestconfig.rootpath) == b"False\nTrue\n"
+
+
+@pytest.mark.parametrize(
+    ("rebirth", "keys", "guard", "warned"),
+    [
+        (False, "", "", True),
+        (False, "", 'frozen_after = "off"', True),
+        (True, 'silent_after = "off"', "", True),
+        (True, "", "", False),
+        (False, 'silent_after = "5min"', "", False),
+        (False, "", 'frozen_after = "1h"', False),
+        (False, "", 'depends_on = "life"\n' + signal("life", "Life", extra='frozen_after = "10s"'), False),
+    ],
+)
+def test_check_warns_of_a_node_that_can_leave_unnoticed(rebirth, keys, guard, warned):
+    plant = Plant(FEED + guard, keys, rebirth)
+    found = summary.warnings(plant.config, [summary.reactor_summary(plant.core.predictor, "R1")])
+    warning = (
+        "R1: the last value of feed stays good for ever if its node disconnects without a death. "
+        "Set sparkplug.scada.silent_after, or give each signal depends_on or frozen_after."
+    )
+    assert [line for line in found if "for ever" in line] == [warning] * warned

@@ -469,6 +469,37 @@ def test_frozen_after_counts_from_the_last_change_through_rebirths():
     assert plant.value() == 51
 
 
+@pytest.mark.parametrize(
+    ("datatype", "sent", "keys", "value"),
+    [
+        (2, 32767, "", None),
+        (2, 0x8000, "", None),
+        (6, 65535, "", None),
+        (3, 2**31 - 1, "", None),
+        (2, 32766, "", 32766),
+        (6, 32767, "", 32767),
+        (5, 255, "", 255),
+        (2, 32767, "sentinels = []", 32767),
+    ],
+)
+def test_an_integer_at_the_extreme_of_its_type_is_no_value(datatype, sent, keys, value):
+    plant = Plant(FEED + signal("raw", "Raw", keys=keys))
+    plant.birth(metric("Feed", 50.0), metric("Raw", 7, datatype, alias=1))
+    plant.data(metric(1, sent))
+    assert plant.value("raw") == value
+
+
+def test_a_life_counter_and_a_total_that_wraps_pass_through_the_extreme():
+    total = signal("feed", "Total", "feed", "m3", keys="scale = 0.01", extra='rollover = "655.36 m3"')
+    plant = Plant(total + 'depends_on = "life"\n' + signal("life", "Count", extra='frozen_after = "10s"'))
+    plant.birth(metric("Total", 65490, 6), metric("Count", 65490, 6))
+    seen = []
+    for count in range(65491, 65545):
+        plant.data(metric("Total", count % 65536, 6), metric("Count", count % 65536, 6))
+        seen.append(plant.value())
+    assert seen[-20:] == pytest.approx([36] * 20)
+
+
 def test_a_plc_that_stops_behind_a_living_node_gives_no_zero():
     plant = Plant(FEED + 'depends_on = "life"\n' + signal("life", "Count", extra='frozen_after = "10s"'))
     plant.birth(metric("Feed", 50.0), metric("Count", 0))

@@ -57,7 +57,7 @@ class Checker:
         self._stillness, self._smoother = Stillness(), Smoother(spec.smoothing) if spec.smoothing else None
         self._rate_at: float | None = None
         self._waited = 0.0
-        """For how long the checker before this one had been without a total's rate."""
+        """For how long a total had been without a rate before `pause` or `anew`."""
         self._heard_rate = (-math.inf, 0.0)
         """When a total's sender was last heard, and the rate then."""
         self._totaliser = None
@@ -111,14 +111,17 @@ class Checker:
         new = Checker(self.spec)
         new.recall(kept, now, now)
         new._started = self._started if math.isnan(self.at) else None
-        new._waited = self._waited if self._rate_at is None else self.at - self._rate_at
+        new._waited = self._without_rate()
         return new
 
     def pause(self) -> None:
-        """Instead of `update`, while readings are withheld."""
-        self._started = None
+        """Instead of `update`, while readings are withheld. That time is no part of a wait."""
+        self._started, self._waited, self._rate_at = None, self._without_rate(), None
         if self._smoother:
             self._smoother.interrupt()
+
+    def _without_rate(self) -> float:
+        return self._waited if self._rate_at is None else self.at - self._rate_at
 
     def update(self, reading: Reading | None, now: float) -> None:
         spec = self.spec

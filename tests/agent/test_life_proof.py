@@ -86,6 +86,14 @@ def test_the_length_of_a_stop_is_not_held_against_a_total():
     assert faults(rig) == ["R1.signal_fault.life"] and rig.values("gas")[-1] == approx(180)
 
 
+def test_the_length_of_an_outage_is_not_held_against_a_total():
+    rig = Rig(FEED + GAS_TOTAL + BEHIND + 'idle_after = "1min"\n' + COUNTER)
+    rig.run(100, feed=50, gas=lambda t: t // 20, life=clock)
+    rig.run(200, feed=50)
+    rig.run(100, feed=50, gas=lambda t: t // 20, life=clock)
+    assert faults(rig) == ["R1.signal_fault.life"] and rig.values("gas")[-1] == approx(180)
+
+
 # Sums
 
 

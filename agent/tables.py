@@ -23,7 +23,7 @@ from agent.table_units import (
     units_in,
     written_unit,
 )
-from drivers.tables.cells import folded, is_datum, tidy
+from drivers.tables.cells import folded, is_datum, tidy, words
 from drivers.tables.header import LIKE_A_UNIT, Column, either, find_column, listing, split_unit
 from drivers.tables.notes import quoted
 from drivers.tables.options import Options, TableError
@@ -149,8 +149,10 @@ def with_unit(
         text = _unit_in_workbook(table, table.source, column, text, kinds)
     remarks = re.sub(r"(?<![^\W_])\d[\d.,]*\s*\S+", "", table.above)  # 63 m3 is a fact, and no column's unit
     if text is None and kinds and (above := list(dict.fromkeys(units_in(remarks, kinds)))):
+        own = words(column.name) | {"unit", "units", "einheit", *kinds}
         if (
             len(above) > 1
+            or not any(own & words(line) and any(units_in(line, kinds)) for line in remarks.splitlines())
             or len(table.numbers) > 1
             or table.keys
             or re.search(r"1[,. ]?000|10\^", table.above)

@@ -330,3 +330,9 @@ def test_a_figure_above_the_header_is_not_the_unit_of_a_column(tmp_path, above, 
     path.write_text(f"{above}\ntime,feed,temp\n2025-06-14 00:00,52.5,35.1\n2025-06-14 01:00,53.6,35.1\n")
     table = open_table(path, Options(), None)
     assert with_unit(table, table.columns, table.columns[1], ["flow"])[1] == unit
+
+
+def test_a_title_gives_its_unit_only_to_what_it_names(file):
+    assert feed_of(file("Flow in L/s\ntime,feed\n2025-06-14,5\n")) == pytest.approx(0.005)
+    with pytest.raises(UsageError, match=r"text above the table has m3/d; pass --unit"):
+        feed_of(file("Hydraulic load in m3/d: see the report\ntime,feed\n2025-06-14,5\n"))

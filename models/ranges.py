@@ -28,6 +28,8 @@ Reasons = NDArray[np.intp]
 
 
 class Outside(IntFlag):
+    """The bits are stored, so a new one goes at the end."""
+
     LESS_LIQUID = auto()
     MORE_LIQUID = auto()
     LESS_GAS = auto()

@@ -57,7 +57,8 @@ class Predictor:
         firsts = [[judge.first(gauge) for judge in self.judges.values()] for gauge in _GAUGES]
         limits = np.array([[limit for limit, _ in first] for first in firsts])
         self._most_liquid, self._most_gas = limits[_UPFLOW], limits[_GAS]
-        self._alarms = np.array([[LIMITS.index(name) for _, name in first] for first in firsts])
+        keys: dict[str | None, int] = {name: key for key, name in LIMITS.items()}
+        self._alarms = np.array([[keys.get(name, 0) for _, name in first] for first in firsts])
         """The first alarm on each of these gauges, for each reactor."""
 
     def _constants_of(self, name: str) -> tuple[float, ...]:

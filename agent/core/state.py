@@ -68,6 +68,8 @@ class Layout:
     """Each signal's `share`; empty if all count in full. A signal's value is that of the whole meter."""
     gas_shares: tuple[float, ...] = ()
     """Of each reactor's gas, what its u_g counts; empty if all counts."""
+    noted: bool = field(default=True, compare=False, repr=False)
+    """Its stored ticks have their `Notes`."""
 
     def gas_share(self, reactor: str) -> float:
         return self.gas_shares[self.reactors.index(reactor)] if self.gas_shares else 1.0
@@ -88,12 +90,13 @@ class Notes(NamedTuple):
     """What a state's JSON says in words."""
 
     limit: int
-    """The place in LIMITS of the alarm that sets the safe flow."""
+    """The key in LIMITS of the alarm that sets the safe flow."""
     outside: int
     """Why the state is extrapolated, as the bits of `models.ranges.Outside`."""
 
 
-LIMITS = (None, *ALARMS)
+LIMITS = {record.bit + 1: name for name, record in ALARMS.items()}
+"""By register bit, which never changes. 0 is no alarm."""
 
 
 @dataclass(slots=True)
@@ -113,7 +116,7 @@ class Tick:
     health: tuple[float, ...] = ()
     """The daemon's own figures, named by HEALTH. Empty in a replay."""
     notes: NDArray[np.intp] | None = None
-    """A row for each reactor, with the fields of `Notes`. Not stored."""
+    """A row for each reactor, with the fields of `Notes`."""
 
     def __post_init__(self) -> None:
         if self.states.shape[-1] == len(FIRST_FIELDS):
@@ -149,8 +152,10 @@ def state_object(reactor: str, time: int, row: list[float], notes: Notes | None 
         **dict(zip(NUMBERS, map(rounded, numbers), strict=True)),
         "extrapolated": None if math.isnan(extrapolated) else bool(extrapolated),
         "safe_flow_note": None,
-        "safe_flow_limit": LIMITS[notes.limit] if notes and not math.isnan(state) else None,
-        "extrapolated_note": in_words(notes.outside) if notes and extrapolated == 1 else None,
+        "safe_flow_limit": LIMITS.get(notes.limit) if notes and not math.isnan(state) else None,
+        "extrapolated_note": in_words(notes.outside)
+        if notes and notes.outside and extrapolated == 1
+        else None,
     }
     if math.isnan(state):
         result["safe_flow_note"] = "the liquid flow is unknown"

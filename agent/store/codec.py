@@ -1,8 +1,9 @@
 """Ticks, layouts and events as they are stored.
 
 A tick is one blob: little-endian float32 for the states row by row, the signal values and the health
-figures, then a byte for each signal's quality, then a CRC-32. A minute of one reactor is float32 too:
-the minima of its fields, signal values and signal qualities, then their maxima.
+figures, then a byte for each signal's quality, then two uint16 of notes for each reactor if its layout is
+`noted`, then a CRC-32. A minute of one reactor is float32 too: the minima of its fields, signal values and
+signal qualities, then their maxima.
 
 The stored layout names the fields and the health figures. Decoding goes by those names, and gives today's
 FIELDS and HEALTH: what was not stored is unknown.
@@ -27,6 +28,7 @@ from agent.store.format import Damaged
 from agent.store.rows import DamagedLayout
 
 FLOAT = np.dtype("<f4")
+_NOTE = np.dtype("<u2")
 _QUALITY_CODES = {np.array(code, FLOAT).tobytes() for code in range(len(QUALITIES))}
 
 
@@ -43,7 +45,7 @@ def _layout_id(body: str) -> int:
 
 def encode_layout(layout: Layout) -> tuple[int, str]:
     """Its id and body. The id is a hash, so that it is known without asking the file."""
-    body = json.dumps(asdict(layout) | {"fields": FIELDS, "health": HEALTH})
+    body = json.dumps(asdict(layout) | {"fields": FIELDS, "health": HEALTH, "noted": True})
     return _layout_id(body), body
 
 
@@ -53,7 +55,7 @@ def _decode_layout(body: str) -> Layout:
     signals = tuple(SignalInfo(*signal) for signal in data["signals"])
     shares = {key: tuple(data.get(key, ())) for key in ("shares", "gas_shares")}
     lists = {key: tuple(data[key]) for key in ("reactors", "separators", "fields", "health")}
-    return Layout(data["site"], data["interval"], signals=signals, **shares, **lists)
+    return Layout(data["site"], data["interval"], signals=signals, noted="noted" in data, **shares, **lists)
 
 
 class Layouts(dict[int, Layout]):
@@ -76,7 +78,8 @@ class Layouts(dict[int, Layout]):
 
 def encode_tick(tick: Tick) -> bytes:
     numbers = np.concatenate([tick.states.ravel(), tick.values, tick.health], dtype=FLOAT)
-    data = numbers.tobytes() + tick.qualities.tobytes()
+    notes = np.zeros((len(tick.states), 2)) if tick.notes is None else tick.notes
+    data = numbers.tobytes() + tick.qualities.tobytes() + notes.astype(_NOTE).tobytes()
     return data + zlib.crc32(data).to_bytes(4)
 
 
@@ -84,11 +87,15 @@ def decode_tick(time: int, layout: Layout, data: bytes) -> Tick:
     if not isinstance(data, bytes) or zlib.crc32(data[:-4]).to_bytes(4) != data[-4:]:
         raise Damaged("a stored tick fails its checksum")
     cells, signals = len(layout.reactors) * len(layout.fields), len(layout.signals)
-    count = (len(data) - 4 - signals) // 4
+    noted = len(layout.reactors) * layout.noted
+    count = (len(data) - 4 - signals) // 4 - noted
     if not 0 <= count - cells - signals <= len(layout.health):
         raise Damaged("a stored tick does not fit its layout")
     numbers = np.frombuffer(data, FLOAT, count)
-    health = numbers[cells + signals :]
+    health, notes = (
+        numbers[cells + signals :],
+        np.frombuffer(data, _NOTE, 2 * noted, numbers.nbytes + signals),
+    )
     return Tick(
         time,
         layout,
@@ -96,6 +103,7 @@ def decode_tick(time: int, layout: Layout, data: bytes) -> Tick:
         numbers[cells : cells + signals],
         np.frombuffer(data, np.uint8, signals, numbers.nbytes),
         health=tuple(by_name(health, layout.health[: health.size], HEALTH).tolist()) if health.size else (),
+        notes=notes.reshape(-1, 2).astype(np.intp) if noted else None,
     )
 
 
@@ -121,7 +129,7 @@ def decode_minutes(layout: Layout, minutes: Sequence[bytes]) -> NDArray[np.float
 
 def tick_bytes(reactors: int, signals: int) -> int:
     """About what one tick takes in the file, with SQLite's overhead."""
-    return round((4 * (reactors * len(FIELDS) + signals + len(HEALTH)) + signals + 35) * 1.12)
+    return round((4 * (reactors * (len(FIELDS) + 1) + signals + len(HEALTH)) + signals + 35) * 1.12)
 
 
 def minute_bytes(reactors: int, signals: int) -> int:

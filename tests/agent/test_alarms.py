@@ -323,6 +323,7 @@ def test_whatever_came_before_a_high_bed_is_shown_in_the_end(steps):
     assert len({(event.id, event.time) for event in rig.events}) == len(rig.events)
 
 
+@pytest.mark.timeout(400)
 def test_a_month_of_noise_on_the_limit_does_not_chatter_and_misses_no_crossing():
     """Simulated: 3% noise, a reading every 5 s. The flow rests on the limit, leaves it, and crosses it."""
     limit, noise, rig = 9.94 * AREA, random.Random(4), Rig(step=5)

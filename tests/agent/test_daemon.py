@@ -75,7 +75,7 @@ mqtt = {{ broker = "plant", topic = "r1/gas", path = "data.flow" }}
         assert agent.stop() == 0
 
     assert titles(webhook)[0] == "[HIGH] north R1: bed_high_high"
-    assert re.search(r"R1: the bed is heading for 9\.\d\d m.*Cut feed", webhook.received[0]["message"])
+    assert re.search(r"R1: the bed is heading for 9\.\d\d m.*Cut the feed", webhook.received[0]["message"])
     flows = ("--feed", f"{HIGH_HIGH} m3/h", "--biogas", "8 Nm3/h")
     predicted = json.loads(bedwatch("predict", "-c", agent.config, *flows, "--json").stdout)
     rows = {row["time"]: row for row in influx.query("plant", "SELECT * FROM reactor")}

@@ -13,6 +13,7 @@ from itertools import groupby
 from statistics import median
 
 from agent.core.state import FIELDS
+from agent.web.live import STALLED
 from tests.chaos.record import ALARM, SOURCES, milliseconds, surging
 
 IN_FLIGHT = 3.0
@@ -118,7 +119,8 @@ def _journal(record, excuses, verdict):
     entries = defaultdict(list)
     for entry in record.journal:
         entries[entry["id"], entry["state"]].append(entry["time"])
-    for id, state, since in record.alarms:
+    # The console raises this one itself while a busy machine holds up the ticks. No journal has it.
+    for id, state, since in (key for key in record.alarms if key[0] != STALLED):
         if not any(0 <= time - since < 1000 for time in entries[id, state]):
             verdict.lost("alarm change", f"{id} {state} at {since}", excuses.for_influxdb(since / 1000))
     verdict.figures["alarm changes shown"] = len(record.alarms)

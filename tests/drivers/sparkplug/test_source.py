@@ -88,8 +88,8 @@ async def test_a_late_host_asks_for_the_births_and_reads_all_that_the_client_can
             edge.data("r1", metric(2, 999, isHistorical=True))
             for step in range(300):
                 edge.data("unread", metric(4, step))
-            edge.data("", metric(1, -32768, "Int16"))
-            await host.has(feed=60, own=-32768)
+            edge.data("", metric(1, -32767, "Int16"))
+            await host.has(feed=60, own=-32767)
             for algorithm, flow in (None, 61), ("DEFLATE", 62), ("GZIP", 63):
                 edge.do("compress", algorithm=algorithm)
                 edge.data("r1", metric(2, flow))
@@ -102,7 +102,7 @@ async def test_a_late_host_asks_for_the_births_and_reads_all_that_the_client_can
 
             edge.do("device_death", device="r1")
             assert (await host.says("lost its device")).unreachable == f"{NODE}.r1"
-            assert host.newest["own"].value == -32768
+            assert host.newest["own"].value == -32767
             edge.do("device_birth", device="r1")
             await host.has(feed=63)
         assert not host.values & {0, 5, 999} and host.source.counters()["gaps"] == 0

@@ -98,6 +98,12 @@ def secret(value: SecretStr | None, file: Path | None, key: str) -> str | None:
         raise Problems({f"{key}_file": f"cannot read {file}: {error}"}) from None
 
 
+def login_problems(username: str | None, password: SecretStr | None, file: Path | None) -> dict[str, str]:
+    """For a section with the keys `username`, `password` and `password_file`."""
+    nameless = secret(password, file, "password") is not None and not username
+    return {"username": "is required with a password"} if nameless else {}
+
+
 Name = Annotated[str, AfterValidator(_name)]
 RelativePath = Annotated[Path, AfterValidator(_beside_config)]
 ExistingFile = Annotated[RelativePath, AfterValidator(_existing)]

@@ -21,7 +21,17 @@ from pydantic import (
     model_validator,
 )
 
-from agent.config.base import Delay, Duration, ExistingFile, Name, Problems, Size, quantity, secret
+from agent.config.base import (
+    Delay,
+    Duration,
+    ExistingFile,
+    Name,
+    Problems,
+    Size,
+    login_problems,
+    quantity,
+    secret,
+)
 from agent.config.connection import Connection
 from agent.config.scaling import Number as Number
 from agent.config.scaling import ScaledPoint, as_list
@@ -213,8 +223,7 @@ class BrokerLink(Connection):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         problems = self._tls_problems()
-        if secret(self.password, self.password_file, "password") is not None and not self.username:
-            problems["username"] = "is required with a password"
+        problems |= login_problems(self.username, self.password, self.password_file)
         if problems:
             raise Problems(problems)
         return self

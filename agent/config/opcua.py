@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from agent.config.base import Duration, ExistingFile, Name, Problems, quantity, secret
+from agent.config.base import Duration, ExistingFile, Name, Problems, login_problems, quantity, secret
 from agent.config.connection import Cycle, Polled
 from agent.config.scaling import Number, ScaledPoint, as_list
 from drivers.browsing import Listing, Query
@@ -134,8 +134,7 @@ class OpcUaServer(Polled):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         problems = self._certificate_problems()
-        if secret(self.password, self.password_file, "password") is not None and not self.username:
-            problems["username"] = "is required with a password"
+        problems |= login_problems(self.username, self.password, self.password_file)
         if problems:
             raise Problems(problems)
         return self
